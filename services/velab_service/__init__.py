@@ -1,0 +1,1 @@
+"""The velab service: HTTP API, workers, store and command line."""

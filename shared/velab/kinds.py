@@ -1,0 +1,26 @@
+"""The kinds of run. A new kind is one folder and one entry in `JOBS`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from velab.errors import InputError, listing, not_one_of
+from velab.job import Context, Job
+from velab.specs.base import Spec
+from velab.specs.convert import convert
+from velab.sweep.job import SweepJob
+
+JOBS: Mapping[str, type[Job[Any]]] = {job.spec_type.kind(): job for job in (SweepJob,)}
+
+
+def parse_spec(document: Mapping[str, Any]) -> Spec:
+    """The typed spec of a plain document (see `velab.specs.documents`)."""
+    if "kind" not in document:
+        raise InputError("kind", f"missing. Choose from: {listing(JOBS)}.")
+    kind = document["kind"]
+    if not isinstance(kind, str) or kind not in JOBS:
+        raise InputError("kind", not_one_of(kind, "a kind of run", JOBS))
+    return convert(document, JOBS[kind].spec_type)
+
+
+def make_job(spec: Spec, context: Context) -> Job[Any]:
+    return JOBS[spec.kind()](spec, context)

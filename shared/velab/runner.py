@@ -1,0 +1,69 @@
+"""Take a job's steps in the caller's process."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import msgspec
+import pyarrow as pa
+from threadpoolctl import threadpool_limits
+
+from velab.job import Context, RunWarning, distinct
+from velab.kinds import make_job, parse_spec
+from velab.specs.documents import load, plain
+from velab.tables.parts import Part
+from velab.version import __version__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Mapping[str, pa.Table]):
+    """A run's Arrow tables by name, with the spec and version that reproduce them."""
+
+    tables: Mapping[str, pa.Table]
+    spec: dict[str, Any]
+    warnings: list[RunWarning]
+    version: str
+
+    def __getitem__(self, name: str) -> pa.Table:
+        return self.tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
+
+    def __len__(self) -> int:
+        return len(self.tables)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {table.num_rows:,} rows" for name, table in self.items())
+        return f"<velab.Result {sizes}; {len(self.warnings)} warnings>"
+
+
+def run(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
+    """Run a spec, given as a dict or as the path of a TOML or JSON file, with no service.
+
+    Raises `InputError` if the spec cannot be run.
+    """
+    document = spec if isinstance(spec, Mapping) else load(spec)
+    job = make_job(parse_spec(plain(document)), Context())
+    pieces: dict[str, list[pa.Table]] = defaultdict(list)
+
+    def compute(chunk: int) -> bytes:
+        partial = job.compute(chunk)
+        for name, part in partial.parts.items():
+            pieces[name].append(part.to_table())
+        return partial.state
+
+    # One thread, as in a worker: threaded BLAS sums in another order and changes the last bits.
+    with threadpool_limits(1, user_api="blas"):
+        states = map(compute, range(job.plan()))
+        outcome = job.finish(states)
+        for _ in states:  # `finish` need not read every state, but every chunk has its rows.
+            pass
+    tables = {
+        name: pa.concat_tables([*pieces[name], Part.of(table).to_table()])
+        for name, table in outcome.tables.items()
+    }
+    filled = msgspec.json.decode(msgspec.json.encode(job.spec))
+    return Result(tables, filled, distinct(outcome.warnings), __version__)

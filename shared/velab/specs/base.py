@@ -1,0 +1,27 @@
+"""The base classes of every spec."""
+
+from typing import Annotated
+
+import msgspec
+
+Labels = Annotated[
+    dict[
+        Annotated[str, msgspec.Meta(min_length=1, max_length=100)],
+        Annotated[str, msgspec.Meta(max_length=1000)],
+    ],
+    msgspec.Meta(max_length=50, description="Your own tags. Runs can be listed by them."),
+]
+
+
+class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """An object within a spec. Unknown fields are refused."""
+
+
+class Spec(Section, frozen=True, kw_only=True, tag_field="kind"):
+    """What to run. Each kind subclasses this with its `tag`."""
+
+    labels: Labels = {}
+
+    @classmethod
+    def kind(cls) -> str:
+        return str(cls.__struct_config__.tag)

@@ -1,0 +1,1 @@
+"""Tables: how result rows are stored and written out."""

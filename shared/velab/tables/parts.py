@@ -1,0 +1,111 @@
+"""A part: consecutive rows of a result table, in the compact form in which they are stored.
+
+The rows form a box, last axis fastest, and each column keeps one value per combination of the
+axes it depends on. So a grid's coordinates cost next to nothing, and a stored part opens with
+no help from the code that computed it.
+
+Stored form: an Arrow IPC stream of one row, with one list cell per column. The schema's
+metadata `shape` is the box; a field's is `shape` (its own, 1 on axes it ignores) or `counter`
+(its one value is the first of consecutive integers).
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+_COMPRESSED = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False)
+
+
+@dataclass(frozen=True)
+class Counter:
+    """A column of consecutive integers."""
+
+    start: int
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A column whose `values`, laid out in `shape`, broadcast to the part's shape."""
+
+    values: pa.Array
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, values: NDArray[Any]) -> Self:
+        return cls(pa.array(values.ravel()), values.shape)
+
+
+@dataclass(frozen=True)
+class Part:
+    shape: tuple[int, ...]
+    columns: Mapping[str, Spread | Counter]
+
+    @property
+    def rows(self) -> int:
+        return math.prod(self.shape)
+
+    @classmethod
+    def of(cls, table: pa.Table) -> Self:
+        shape = (table.num_rows,)
+        pairs = zip(table.column_names, table.columns, strict=True)
+        return cls(shape, {name: Spread(column.combine_chunks(), shape) for name, column in pairs})
+
+    def to_table(self) -> pa.Table:
+        """The rows as users get them: dictionaries as plain values, NaN and infinity as null."""
+        return pa.table({name: self._expand(column) for name, column in self.columns.items()})
+
+    def _expand(self, column: Spread | Counter) -> pa.Array:
+        if isinstance(column, Counter):
+            return pa.array(np.arange(column.start, column.start + self.rows, dtype=np.int64))
+        values = column.values
+        if pa.types.is_dictionary(values.type):
+            values = values.dictionary_decode()
+        if pa.types.is_floating(values.type):
+            finite = pc.is_finite(values)
+            if finite.false_count:
+                values = pc.if_else(finite, values, None)
+        if len(values) == self.rows:
+            return values
+        if values.null_count == len(values):
+            return pa.nulls(self.rows, values.type)
+        if pa.types.is_floating(values.type) and not values.null_count:
+            return pa.array(self._broadcast(values.to_numpy(), column.shape))
+        return values.take(self._broadcast(np.arange(len(values), dtype=np.int32), column.shape))
+
+    def _broadcast(self, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+        return np.broadcast_to(values.reshape(shape), self.shape).ravel()
+
+    def to_bytes(self) -> bytes:
+        cells, fields = [], []
+        for name, column in self.columns.items():
+            if isinstance(column, Counter):
+                values, metadata = pa.array([column.start], pa.int64()), {"counter": ""}
+            else:
+                values, metadata = column.values, {"shape": json.dumps(column.shape)}
+            cells.append(pa.LargeListArray.from_arrays([0, len(values)], values))
+            fields.append(pa.field(name, cells[-1].type, metadata=metadata))
+        schema = pa.schema(fields, metadata={"shape": json.dumps(self.shape)})
+        sink = pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, schema, options=_COMPRESSED) as writer:
+            writer.write_batch(pa.record_batch(cells, schema=schema))
+        return bytes(sink.getvalue())
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        options = pa.ipc.IpcReadOptions(use_threads=False)
+        batch = pa.ipc.open_stream(data, options=options).read_next_batch()
+        columns: dict[str, Spread | Counter] = {}
+        for field, cell in zip(batch.schema, batch.columns, strict=True):
+            if b"counter" in field.metadata:
+                columns[field.name] = Counter(cell.values[0].as_py())
+            else:
+                shape = tuple(json.loads(field.metadata[b"shape"]))
+                columns[field.name] = Spread(cell.values, shape)
+        return cls(tuple(json.loads(batch.schema.metadata[b"shape"])), columns)
