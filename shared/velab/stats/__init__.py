@@ -1,0 +1,1 @@
+"""Statistics that do not depend on the kind of run."""

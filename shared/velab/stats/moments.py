@@ -1,0 +1,45 @@
+"""Count, mean and variance, in a form that merges across blocks and chunks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Moments(NamedTuple):
+    """`n` values with their `mean`, and `m2`, the sum of squared deviations from it."""
+
+    n: int = 0
+    mean: float = 0.0
+    m2: float = 0.0
+
+    @classmethod
+    def of(cls, values: NDArray[np.float64], repeats: int = 1) -> "Moments":
+        """The moments of finite `values`, each counted `repeats` times."""
+        flat = values.ravel("K")
+        if not flat.size:
+            return cls()
+        total, squares = float(np.einsum("i->", flat)), float(flat.dot(flat))
+        mean = total / flat.size
+        m2 = squares - total * mean
+        # The shortcut stands only if the subtraction cancelled fewer than two digits.
+        if not m2 > squares / 100:
+            deviations = flat - mean
+            total = float(np.einsum("i->", deviations))
+            mean += total / flat.size
+            m2 = max(float(deviations.dot(deviations)) - total * total / flat.size, 0.0)
+        return cls(flat.size * repeats, mean, m2 * repeats)
+
+    def merge(self, other: "Moments") -> "Moments":
+        """The moments of both sets together (Chan, Golub & LeVeque's update)."""
+        if not self.n or not other.n:
+            return self if self.n else other
+        n, gap = self.n + other.n, other.mean - self.mean
+        share = other.n / n
+        return Moments(n, self.mean + gap * share, self.m2 + other.m2 + gap * gap * self.n * share)
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation, with n - 1. NaN for fewer than two values."""
+        return math.sqrt(self.m2 / (self.n - 1)) if self.n > 1 else math.nan
