@@ -184,7 +184,7 @@ class Model:
         for rule in self.rules:
             if not rule.needs or all(need in terms for need in rule.needs):
                 flags = rule.__get__(terms)
-                if flags is not np.False_ and np.count_nonzero(flags):
+                if np.count_nonzero(flags):
                     yield rule, flags
 
     def undefined(self, terms: Terms, output: str) -> Iterator[tuple[str, Flags]]:

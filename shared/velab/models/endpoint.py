@@ -66,7 +66,7 @@ class Endpoint(Terms):
     def prevents_nothing(self) -> Flags:
         """Also where the vaccine's two effects cancel but for rounding."""
         noise = ROUNDING * self.attack_rate * abs(self.relative_risk - 1)
-        return (self.prevented <= noise) | (self.background_risk == 0)
+        return (self.prevented <= noise) | (self.background_risk <= 0)
 
     @Output("VE against the endpoint", "One minus the risk ratio of the endpoint.", "fraction")
     def ve_endpoint(self) -> Floats:

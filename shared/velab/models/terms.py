@@ -18,6 +18,7 @@ T = TypeVar("T")
 # A probability this little above 1 is 1: in binary, 0.2 * 3 / 0.6 is not exactly 1.
 ROUNDING = 1e-12
 ALMOST_ONE = 1 + ROUNDING
+NOWHERE: Flags = np.zeros((), np.bool_)
 
 
 class Terms:

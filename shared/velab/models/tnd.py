@@ -12,6 +12,7 @@ import numpy as np
 from velab.models.base import Model
 from velab.models.terms import (
     ALMOST_ONE,
+    NOWHERE,
     ROUNDING,
     Flags,
     Floats,
@@ -49,7 +50,8 @@ def _over_average(h: Floats, rr: Floats) -> tuple[Floats, Floats]:
 
 def _above_one(a: Floats, b: Floats) -> Flags:
     """Where a + b is above 1. Mostly the largest of each shows that it is nowhere."""
-    return np.False_ if a.max(initial=0) + b.max(initial=0) <= 1 else a > ALMOST_ONE - b  # type: ignore[return-value]
+    flags: Flags = NOWHERE if a.max(initial=0) + b.max(initial=0) <= 1 else a > ALMOST_ONE - b
+    return flags
 
 
 def _rest(a: Floats, b: Floats) -> Floats:
@@ -246,7 +248,9 @@ class Tnd(Terms):
 
     def _ve_against(self, comparison_v: Floats, comparison_u: Floats) -> Floats:
         """One minus the cross-product ratio of the positives and a comparison group."""
-        return 1 - self.positive_v * (comparison_u / comparison_v / self.positive_u)
+        ve = self.positive_v * (-comparison_u / self.positive_u / comparison_v)
+        ve += 1  # In place: this is the one array that spans every axis.
+        return ve
 
     @Output("Vaccinated cases", "Expected positive tests, recorded as vaccinated.", "count")
     def cases_vaccinated(self) -> Floats:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from velab.models import MODELS
 from velab.specs.base import Section, Spec
@@ -42,7 +42,7 @@ class ScenarioSpec(Spec, frozen=True, kw_only=True):
             description="Fixed values. Parameters neither fixed nor varied take their defaults.",
             examples=[{"ve": 0.5}],
         ),
-    ] = {}
+    ] = field(default_factory=dict)
     grid: Annotated[
         dict[str, Values | Range],
         Meta(
@@ -54,7 +54,7 @@ class ScenarioSpec(Spec, frozen=True, kw_only=True):
                 }
             ],
         ),
-    ] = {}
+    ] = field(default_factory=dict)
     scenarios: (
         Annotated[
             list[dict[str, float]],

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,13 @@ from velab.models.terms import Flags, Terms
 from velab.scenarios.boxes import Box, piece
 from velab.scenarios.space import Space
 
-BLOCK_SCENARIOS = 2**17
+BLOCK_SCENARIOS = 2**18
 # NumPy pays for each pass of its innermost loop, so that axis is not cut below this.
-INNER_LENGTH = 2**11
+INNER_LENGTH = 2**10
+# Where one axis holds most of a block, every term is as large as the block, so it is kept smaller.
+LONGEST_INNER = 2**14
+# NumPy copies broadcast operands whose runs are shorter than its buffer.
+UFUNC_BUFFER = 2**9
 
 
 @dataclass
@@ -81,12 +85,13 @@ def _cut(lengths: list[int]) -> list[int]:
         side = min(max(round(room ** (1 / (len(lengths) - 1 - place))), 1), room)
         pieces.append(-(-length // side))
         room //= -(-length // pieces[-1])
-    return [*pieces, -(-lengths[-1] // min(inner * room, BLOCK_SCENARIOS // 4))]
+    return [*pieces, -(-lengths[-1] // min(inner * room, LONGEST_INNER))]
 
 
+@cache
 def _keep_freed_memory() -> None:
     """Stop glibc from returning each block's arrays to the system and faulting them in again.
 
     It keeps twice the largest allocation it has seen freed. This one is never touched.
     """
-    np.empty(30 * 2**20, np.uint8)
+    np.empty(2**24, np.uint8)

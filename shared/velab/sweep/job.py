@@ -9,16 +9,16 @@ from velab.job import Context, Job, Outcome, Partial, RunWarning, pack, unpack
 from velab.models import notes
 from velab.scenarios.boxes import Chunks
 from velab.scenarios.space import Space, find_model
-from velab.sweep.blocks import walk
+from velab.sweep.blocks import UFUNC_BUFFER, walk
 from velab.sweep.rows import Rows, empty_results
 from velab.sweep.spec import SweepSpec
-from velab.sweep.summary import Summary, Tally, summary_table
+from velab.sweep.summary import Selection, Summary, Tally, summary_table
 
 # Stored rows bound the memory of every process that handles them: 2^22 values are 32 MB.
 STORED_ROWS = 2**20
 STORED_VALUES = 2**22
 # Without rows, only time bounds a chunk.
-SUMMARISED_VALUES = 2**28
+SUMMARISED_VALUES = 2**27
 
 
 class SweepJob(Job[SweepSpec]):
@@ -47,12 +47,13 @@ class SweepJob(Job[SweepSpec]):
         rows = Rows(space, box, self._outputs) if self.spec.keep == "all" else None
         causes: set[str] = set()
         with np.errstate(all="ignore"):
+            np.setbufsize(UFUNC_BUFFER)  # `errstate` restores it.
             for block, terms in walk(space, box):
                 broken = list(space.model.impossible(terms))
                 causes.update(rule.name for rule, _ in broken)
                 impossible = notes.either(flags for _, flags in broken)
-                valid = None if impossible is None else ~impossible
-                if valid is None or valid.any():
+                valid = None if impossible is None else Selection(~impossible)
+                if valid is None or valid.flags.any():
                     for name, tally in tallies.items():
                         tally.add(block, getattr(terms, name), valid)
                 if rows:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from velab.models.terms import Flags, Floats
 from velab.stats.moments import Moments
@@ -46,6 +47,21 @@ class Summary(NamedTuple):
         )
 
 
+class Selection:
+    """The scenarios of a block that count. Outputs of one shape share the work of finding them."""
+
+    def __init__(self, flags: Flags) -> None:
+        self.flags = flags
+        self._indices: dict[tuple[int, ...], NDArray[np.intp]] = {}
+
+    def pick(self, values: Floats) -> tuple[Floats, int]:
+        """The selected values, and out of how many."""
+        spread, flags = np.broadcast_arrays(values, self.flags)
+        if flags.shape not in self._indices:
+            self._indices[flags.shape] = np.flatnonzero(flags)
+        return spread.take(self._indices[flags.shape], mode="clip"), flags.size
+
+
 class _Extreme:
     """The lowest (`sign` 1) or highest (-1) value so far. Its place is found only if needed."""
 
@@ -53,9 +69,9 @@ class _Extreme:
         self._sign = sign
         self._value = sign * math.inf
         self._scenario = 0
-        self._unsearched: tuple[Block, Floats, Flags | None] | None = None
+        self._unsearched: tuple[Block, Floats, Selection | None] | None = None
 
-    def offer(self, value: float, block: Block, values: Floats, valid: Flags | None) -> None:
+    def offer(self, value: float, block: Block, values: Floats, valid: Selection | None) -> None:
         if self._sign * value < self._sign * self._value:
             self._value, self._unsearched = value, (block, values, valid)
         elif value == self._value and block.first < self.found()[1]:
@@ -66,9 +82,9 @@ class _Extreme:
             self._scenario, self._unsearched = self._search(*self._unsearched), None
         return self._value + 0.0, self._scenario
 
-    def _search(self, block: Block, values: Floats, valid: Flags | None) -> int:
+    def _search(self, block: Block, values: Floats, valid: Selection | None) -> int:
         matches = values == self._value
-        return block.first_where(matches if valid is None else matches & valid)
+        return block.first_where(matches if valid is None else matches & valid.flags)
 
 
 class Tally:
@@ -78,15 +94,15 @@ class Tally:
         self._moments = Moments()
         self._lowest, self._highest = _Extreme(1), _Extreme(-1)
 
-    def add(self, block: Block, values: Floats, valid: Flags | None) -> None:
-        """Count the finite `values` where `valid` is set; None stands for everywhere."""
-        kept, size = (values, values.size) if valid is None else _select(values, valid)
+    def add(self, block: Block, values: Floats, valid: Selection | None) -> None:
+        """Count the finite `values` among the `valid`; None stands for all."""
+        kept, size = (values, values.size) if valid is None else valid.pick(values)
         if not kept.size:
             return
         low, high = float(kept.min()), float(kept.max())
         if not (math.isfinite(low) and math.isfinite(high)):
             finite = np.isfinite(values)
-            self.add(block, values, finite if valid is None else finite & valid)
+            self.add(block, values, Selection(finite if valid is None else finite & valid.flags))
             return
         repeats = block.size // size
         moments = Moments(kept.size * repeats, low) if low == high else Moments.of(kept, repeats)
@@ -96,12 +112,6 @@ class Tally:
 
     def summary(self) -> Summary:
         return Summary(self._moments, self._lowest.found(), self._highest.found())
-
-
-def _select(values: Floats, valid: Flags) -> tuple[Floats, int]:
-    """The valid values, and out of how many."""
-    spread, flags = np.broadcast_arrays(values, valid)
-    return spread[flags], flags.size
 
 
 def summary_table(summaries: Mapping[str, Summary], scenarios: int) -> pa.Table:

@@ -1,0 +1,81 @@
+"""A summarised sweep in the library on one core, against the whole-array NumPy script.
+
+Run as `python -m benchmarks.sweep_library`. Times are CPU time, the best of a few runs.
+"""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import velab
+from benchmarks.baseline import OUTPUTS, RANGES, grid_spec, meshgrid_columns, sweep_spec
+
+TARGET = 5
+SCENARIOS = 10**7
+EVEN = [25] * 5
+
+
+def cases() -> Iterator[tuple[str, dict[str, Any]]]:
+    four = dict(list(RANGES.items())[:4])
+    yield "standard grid", sweep_spec(SCENARIOS, "summary")
+    yield "2 values last", grid_spec(RANGES, [47, 47, 47, 47, 2], "summary")
+    for place, name in enumerate(RANGES):
+        lengths = [10**6 if i == place else 2 for i in range(5)]
+        yield f"10^6 of {name}", grid_spec(RANGES, lengths, "summary")
+    yield "with specificity", grid_spec(four | {"specificity": (0.8, 1)}, EVEN, "summary")
+    test = {"sensitivity": (0.7, 1), "specificity": (0.8, 1), "flu_risk": (0.01, 0.1)}
+    ranges = {"ve": RANGES["ve"], "rr_flu": RANGES["rr_flu"], **test}
+    yield "with an imperfect test", grid_spec(ranges, EVEN, "summary")
+    yield "impossible rr_care", grid_spec(RANGES | {"rr_care": (0.5, 2.5)}, EVEN, "summary")
+    ranges = four | {"ve": (-1, 0.9), "flu_risk": (0.01, 0.6)}
+    yield "impossible risks", grid_spec(ranges, EVEN, "summary")
+
+
+def script(spec: dict[str, Any]) -> list[tuple[float, ...]]:
+    columns = meshgrid_columns(spec)
+    outputs = [columns[name] for name in OUTPUTS]
+    return [(x.mean(), x.std(ddof=1), x[x.argmin()], x[x.argmax()]) for x in outputs]
+
+
+def nanoseconds(
+    action: Callable[[dict[str, Any]], object], spec: dict[str, Any], runs: int
+) -> float:
+    """CPU time per scenario."""
+    best = math.inf
+    for _ in range(runs):
+        start = time.process_time()
+        action(spec)
+        best = min(best, time.process_time() - start)
+    return 1e9 * best / math.prod(int(axis["num"]) for axis in spec["grid"].values())
+
+
+def check_agreement() -> None:
+    spec = sweep_spec(10**5, "summary")
+    found = velab.run(spec)["summary"].select(["mean", "sd", "min", "max"])
+    np.testing.assert_allclose(np.array(found.columns).T, script(spec), rtol=1e-9)
+
+
+def main() -> None:
+    check_agreement()
+    library = partial(nanoseconds, velab.run)
+    print(f"{'ns per scenario':<28}{'script':>8}{'velab':>8}{'ratio':>8}   target {TARGET}x")
+
+    def report(name: str, theirs: float, ours: float) -> None:
+        verdict = "met" if theirs >= TARGET * ours else "MISSED"
+        print(f"{name:<28}{theirs:8.1f}{ours:8.2f}{theirs / ours:7.1f}x   {verdict}", flush=True)
+
+    for name, spec in cases():
+        report(name, nanoseconds(script, spec, 2), library(spec, 3))
+    spec = sweep_spec(SCENARIOS, "summary")
+    orders = itertools.permutations(spec["grid"].items())
+    slowest = max(library(spec | {"grid": dict(order)}, 2) for order in orders)
+    report("slowest of 120 axis orders", nanoseconds(script, spec, 2), slowest)
+
+
+if __name__ == "__main__":
+    main()
