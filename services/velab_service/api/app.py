@@ -1,0 +1,31 @@
+"""The application factory."""
+
+from functools import cache
+
+from litestar import Litestar
+from litestar.datastructures import State
+
+from velab_service.api import runs, service, tables
+from velab_service.api.errors import problem_reply
+from velab_service.api.openapi import openapi_document
+from velab_service.api.waiting import Waiters
+from velab_service.runs.backend import Backend
+
+API_ROUTES = [*runs.ROUTES, *tables.ROUTES, *service.ROUTES]
+
+
+def create_app(backend: Backend) -> Litestar:
+    state = {
+        "backend": backend,
+        "waiters": Waiters(backend.database),
+        "openapi": cache(lambda: openapi_document(API_ROUTES)),
+    }
+    return Litestar(
+        API_ROUTES,
+        state=State(state),
+        exception_handlers={Exception: problem_reply},
+        openapi_config=None,
+        logging_config=None,
+        # Each route that takes a body applies its own limit, and names the setting.
+        request_max_body_size=None,
+    )

@@ -1,0 +1,107 @@
+"""The OpenAPI document, from the routes' declarations."""
+
+import inspect
+import re
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+import msgspec
+from litestar.handlers import HTTPRouteHandler
+
+import velab
+from velab_service.api.errors import PROBLEM_JSON
+from velab_service.api.operations import Operation
+from velab_service.problems import Problem
+
+Json = dict[str, Any]
+
+_DESCRIPTION = (
+    "Sweeps, simulations and analyses of vaccine-effectiveness (VE) studies. Submit a spec, poll "
+    "the run, then read its tables. VE and risks are fractions. Errors are RFC 9457 documents."
+)
+
+
+class _Schemas:
+    """Hands out schemas that are filled in at the end, so that they share their components."""
+
+    def __init__(self) -> None:
+        self._wanted: list[tuple[Any, Json]] = []
+
+    def of(self, declared: Any) -> Json:
+        if declared is bytes:
+            return {"type": "string", "format": "binary"}
+        if isinstance(declared, dict):
+            return declared
+        self._wanted.append((declared, {}))
+        return self._wanted[-1][1]
+
+    def content(self, by_media_type: Mapping[str, Any]) -> Json:
+        return {media: {"schema": self.of(declared)} for media, declared in by_media_type.items()}
+
+    def components(self) -> Json:
+        schemas, components = msgspec.json.schema_components(
+            [declared for declared, _ in self._wanted], ref_template="#/components/schemas/{name}"
+        )
+        for (_, placeholder), schema in zip(self._wanted, schemas, strict=True):
+            placeholder.update(schema)
+        return components
+
+
+def _parameters(declared: Operation, schemas: _Schemas) -> list[Json]:
+    found: list[Json] = [
+        {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
+        for name in re.findall(r"{(\w+)}", declared.path)
+    ]
+    _, components = msgspec.json.schema_components([declared.query])
+    for name, schema in components[declared.query.__name__]["properties"].items():
+        if "anyOf" in schema:  # A query string has no null: the parameter is left out instead.
+            schema |= next(one for one in schema.pop("anyOf") if one.get("type") != "null")
+            del schema["default"]
+        description = schema.pop("description", name.capitalize() + ".")
+        found.append({"name": name, "in": "query", "description": description, "schema": schema})
+    for name, header in declared.headers.items():
+        found.append({"name": name, "in": "header", "schema": schemas.of(header)})
+    return found
+
+
+def _operation(handler: HTTPRouteHandler, schemas: _Schemas) -> Json:
+    declared: Operation = handler.opt["operation"]
+    summary, _, description = (inspect.getdoc(handler.fn) or "").partition("\n\n")
+    success: Json = {"description": HTTPStatus(declared.status).phrase}
+    if declared.reply:
+        success["content"] = schemas.content(declared.reply)
+    problem = schemas.content({PROBLEM_JSON: Problem})
+    responses = {str(declared.status): success} | {
+        str(status): {"description": HTTPStatus(status).phrase, "content": problem}
+        for status in sorted({*declared.problems, 422, 503})
+    }
+    responses["default"] = {"description": "Any other problem.", "content": problem}
+    document = {
+        "operationId": handler.handler_name,
+        "summary": summary,
+        "description": description,
+        "tags": [declared.path.split("/")[2] if declared.path.startswith("/v1/") else "service"],
+        "parameters": _parameters(declared, schemas),
+        "responses": responses,
+    }
+    if declared.body:
+        document["requestBody"] = {"required": True, "content": schemas.content(declared.body)}
+    return document
+
+
+def openapi_document(handlers: Sequence[HTTPRouteHandler]) -> Json:
+    schemas = _Schemas()
+    paths: dict[str, Json] = {}
+    for handler in handlers:
+        declared: Operation = handler.opt["operation"]
+        paths.setdefault(declared.path, {})[declared.method.lower()] = _operation(handler, schemas)
+    components = schemas.components()
+    # A run's spec is passed on as stored, in whatever form the version that accepted it gave it.
+    components["Run"]["properties"]["spec"] = {"type": "object"}
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "velab", "version": velab.__version__, "description": _DESCRIPTION},
+        "paths": paths,
+        "components": {"schemas": components},
+    }

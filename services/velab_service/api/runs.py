@@ -1,0 +1,160 @@
+"""Routes that submit and manage runs."""
+
+import functools
+import operator
+from typing import Annotated
+
+import msgspec
+from anyio import to_thread
+from litestar import Response
+from litestar.params import FromPath
+
+from velab.errors import InputError, not_one_of
+from velab.kinds import JOBS
+from velab.specs.documents import parse_json
+from velab_service.api.operations import (
+    JSON,
+    AnyRequest,
+    Query,
+    backend_of,
+    json_reply,
+    link,
+    no_content,
+    operation,
+    owner_of,
+    read_body,
+    read_query,
+)
+from velab_service.runs import manage
+from velab_service.runs.records import Run, Status
+from velab_service.runs.submit import submit
+from velab_service.store import runs
+
+_LONGEST_WAIT_SECONDS = 300
+_LONGEST_KEY = 255
+AnySpec = functools.reduce(operator.or_, (job.spec_type for job in JOBS.values()))
+IdempotencyKey = Annotated[
+    str,
+    msgspec.Meta(
+        max_length=_LONGEST_KEY,
+        description="Makes a retry safe: the same key and spec give the same run.",
+    ),
+]
+
+
+class WaitQuery(Query, frozen=True):
+    wait: Annotated[
+        float,
+        msgspec.Meta(
+            ge=0,
+            description=f"Seconds to wait for the run to end; {_LONGEST_WAIT_SECONDS} at most.",
+        ),
+    ] = 0
+
+
+class PageQuery(Query, frozen=True):
+    limit: Annotated[int, msgspec.Meta(ge=1, le=1000, description="Items in a page.")] = 50
+    before: Annotated[str | None, msgspec.Meta(description="List what is older than this id.")] = (
+        None
+    )
+
+
+class RunsQuery(PageQuery, frozen=True):
+    status: Status | None = None
+    kind: Annotated[str | None, msgspec.Meta(extra_json_schema={"enum": list(JOBS)})] = None
+    label: Annotated[
+        list[str],
+        msgspec.Meta(max_length=50, description="NAME=VALUE, NAME:VALUE or NAME. All must match."),
+    ] = []
+
+
+class RunPage(msgspec.Struct):
+    """Runs, newest first. `next` is the URL of the following page."""
+
+    items: list[Run]
+    next: str | None
+
+
+async def fetch_run(request: AnyRequest, run_id: str) -> Run:
+    return await to_thread.run_sync(manage.get_run, backend_of(request), owner_of(request), run_id)
+
+
+async def _after_waiting(request: AnyRequest, run: Run, seconds: float) -> Run:
+    if not seconds or not run.is_active:
+        return run
+    await request.app.state.waiters.wait(run.id, min(seconds, _LONGEST_WAIT_SECONDS))
+    return await fetch_run(request, run.id)
+
+
+@operation(
+    "POST",
+    "/v1/runs",
+    status=202,
+    query=WaitQuery,
+    headers={"Idempotency-Key": IdempotencyKey},
+    body={JSON: AnySpec},
+    reply={JSON: Run},
+    problems=[413],
+)
+async def submit_run(request: AnyRequest) -> Response[bytes]:
+    """Submit a spec.
+
+    Whatever can be known to be wrong is refused now. The Location header is the run's URL.
+    """
+    query = read_query(request, WaitQuery)
+    key = request.headers.get("Idempotency-Key") or None
+    if key and len(key) > _LONGEST_KEY:
+        raise InputError("Idempotency-Key", f"is longer than {_LONGEST_KEY} characters.")
+    body = await read_body(request)
+    backend, owner = backend_of(request), owner_of(request)
+    run = await to_thread.run_sync(lambda: submit(backend, owner, parse_json(body), key))
+    run = await _after_waiting(request, run, query.wait)
+    return json_reply(run, 202, {"Location": f"/v1/runs/{run.id}"})
+
+
+@operation("GET", "/v1/runs/{run_id}", query=WaitQuery, reply={JSON: Run}, problems=[404])
+async def get_run(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]:
+    """Get a run. With `wait`, the answer comes as soon as the run ends."""
+    query = read_query(request, WaitQuery)
+    return json_reply(await _after_waiting(request, await fetch_run(request, run_id), query.wait))
+
+
+def find_runs(request: AnyRequest, query: RunsQuery, path: str) -> RunPage:
+    if query.kind is not None and query.kind not in JOBS:
+        raise InputError("kind", not_one_of(query.kind, "a kind of run", JOBS))
+    with backend_of(request).database.read() as connection:
+        rows, more = runs.page(
+            connection,
+            owner_of(request),
+            status=query.status,
+            kind=query.kind,
+            tags=query.label,
+            before=query.before,
+            limit=query.limit,
+        )
+    following = link(path, query, before=rows[-1].id) if more and rows else None
+    return RunPage([Run.of(row) for row in rows], following)
+
+
+@operation("GET", "/v1/runs", query=RunsQuery, reply={JSON: RunPage})
+async def list_runs(request: AnyRequest) -> Response[bytes]:
+    """List runs, newest first."""
+    query = read_query(request, RunsQuery)
+    return json_reply(await to_thread.run_sync(find_runs, request, query, "/v1/runs"))
+
+
+@operation("POST", "/v1/runs/{run_id}/cancel", reply={JSON: Run}, problems=[404])
+async def cancel_run(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]:
+    """Cancel a run and drop its rows. One that has already ended is returned unchanged."""
+    arguments = (backend_of(request), owner_of(request), run_id)
+    return json_reply(await to_thread.run_sync(manage.cancel_run, *arguments))
+
+
+@operation("DELETE", "/v1/runs/{run_id}", status=204, problems=[404])
+async def delete_run(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]:
+    """Delete a run and its tables, stopping it if it is active."""
+    await to_thread.run_sync(manage.delete_run, backend_of(request), owner_of(request), run_id)
+    return no_content()
+
+
+ROUTES = [submit_run, list_runs, get_run, cancel_run, delete_run]

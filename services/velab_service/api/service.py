@@ -1,0 +1,58 @@
+"""Routes about the service itself."""
+
+from typing import Literal
+
+import msgspec
+from anyio import to_thread
+from litestar import Response
+
+import velab
+from velab.models import MODELS
+from velab.models.base import ModelInfo
+from velab_service.api.operations import JSON, AnyRequest, backend_of, json_reply, operation
+from velab_service.store.migrate import require_current
+
+
+class ModelList(msgspec.Struct):
+    items: list[ModelInfo]
+
+
+class Health(msgspec.Struct):
+    status: Literal["ok"]
+    version: str
+
+
+class Readiness(msgspec.Struct):
+    """`degraded` means that the queue is away: runs are accepted, and start when it is back."""
+
+    status: Literal["ok", "degraded"]
+
+
+@operation("GET", "/v1/models", reply={JSON: ModelList})
+async def list_models() -> Response[bytes]:
+    """List the models, with their parameters, ranges, defaults and outputs."""
+    return json_reply(ModelList([model.describe() for model in MODELS.values()]))
+
+
+@operation("GET", "/healthz", reply={JSON: Health})
+async def check_health() -> Response[bytes]:
+    """Answer if the process is alive, whatever the state of the database and the queue."""
+    return json_reply(Health("ok", velab.__version__))
+
+
+@operation("GET", "/readyz", reply={JSON: Readiness})
+async def check_readiness(request: AnyRequest) -> Response[bytes]:
+    """Answer 200 if runs can be accepted: the database is there and its schema is current."""
+    backend = backend_of(request)
+    await to_thread.run_sync(require_current, backend.database)
+    depth = await to_thread.run_sync(backend.queue.depth)
+    return json_reply(Readiness("degraded" if depth is None else "ok"))
+
+
+@operation("GET", "/openapi.json", reply={JSON: dict})
+async def get_openapi(request: AnyRequest) -> Response[bytes]:
+    """Get this document."""
+    return json_reply(request.app.state.openapi())
+
+
+ROUTES = [list_models, check_health, check_readiness, get_openapi]

@@ -1,0 +1,127 @@
+"""Tables for a terminal."""
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from velab.client import Run
+from velab.tables.numbers import fixed
+
+Row = dict[str, Any]
+
+_MOST_ROWS = 100
+_WIDEST_COLUMN = 50
+
+
+def printable(text: str) -> str:
+    """Users' text must not drive the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def tell(message: str) -> None:
+    click.echo(printable(message), err=True)
+
+
+def _cells(values: Sequence[Any]) -> list[str]:
+    """A column as text: all its numbers to the same decimals, at most 3 unless they are tiny."""
+    numbers = [value for value in values if isinstance(value, float)]
+    decimals = next((d for d in range(3) if all(abs(x - round(x, d)) < 1e-12 for x in numbers)), 3)
+
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            extreme = 1e-12 < abs(value) < 0.001 or abs(value) >= 1e12
+            return f"{value:.1e}" if extreme else fixed(value, decimals)
+        return "" if value is None else printable(str(value))
+
+    return [cell(value) for value in values]
+
+
+def show_rows(rows: Sequence[Row], keys: int = 1, title: str | None = None) -> None:
+    """Print rows. Columns that do not fit go into further tables, each led by the first `keys`."""
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 120
+    filled = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+    columns = {name: _cells([row[name] for row in rows]) for name in filled}
+    widths = {n: min(max(len(n), *map(len, c)), _WIDEST_COLUMN) + 3 for n, c in columns.items()}
+    groups = [filled[: keys + 1]]
+    for name in filled[keys + 1 :]:
+        if sum(widths[member] for member in [*groups[-1], name]) > console.width:
+            groups.append(filled[:keys])
+        groups[-1].append(name)
+    if title:
+        console.print(Text(printable(title), style="bold"))
+    for group in groups:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        for name in group:
+            is_text = any(isinstance(row[name], str) for row in rows)
+            table.add_column(
+                Text(printable(name)),
+                justify="left" if is_text else "right",
+                overflow="fold",
+                no_wrap=widths[name] < _WIDEST_COLUMN,
+            )
+        for cells in zip(*(columns[name] for name in group), strict=True):
+            table.add_row(*map(Text, cells))
+        console.print(table)
+        console.print()
+
+
+def _cross_tables(run: Run, rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """A small two-axis grid as the papers print it: one table per output, by title."""
+    axes, outputs = list(run.spec.get("grid") or {}), run.spec.get("outputs") or []
+    if len(axes) != 2 or not 0 < len(outputs) <= 3 or any(row.get("note") for row in rows):
+        return {}
+    down, across = axes
+    cells = {(f"{row[down]:g}", f"{row[across]:g}"): row for row in rows}
+    lefts, tops = (list(dict.fromkeys(side)) for side in zip(*cells, strict=True))
+    if not len(lefts) * len(tops) == len(rows) == run.tables["results"]:
+        return {}
+    texts = {name: _cells([row[name] for row in cells.values()]) for name in outputs}
+    return {
+        name: [
+            {f"{down} \\ {across}": left} | dict(zip(tops, text[i * len(tops) :], strict=False))
+            for i, left in enumerate(lefts)
+        ]
+        for name, text in texts.items()
+    }
+
+
+def show_result(run: Run, name: str) -> None:
+    rows = list(islice(run.rows(name, page_size=_MOST_ROWS), _MOST_ROWS))
+    if not rows:
+        tell(f"The table {name} has no rows.")
+    elif name == "results" and (crossed := _cross_tables(run, rows)):
+        for title, table in crossed.items():
+            show_rows(table, title=title)
+    elif len(rows) == 1:
+        filled = {key: value for key, value in rows[0].items() if value is not None}
+        show_rows([{"column": key, "value": _cells([value])[0]} for key, value in filled.items()])
+    else:
+        show_rows(rows, keys=2 if isinstance(list(rows[0].values())[1], str) else 1)
+    if len(rows) < run.tables[name]:
+        tell(f"These are the first {len(rows)} rows. Save them all with --out FILE.")
+
+
+def show_runs(runs: Sequence[Run]) -> None:
+    rows = [
+        {
+            "id": run.id,
+            "kind": run.kind,
+            "status": run.status,
+            "done": "{done}/{total}".format_map(run.record["progress"]),
+            "created (UTC)": run.record["created_at"][:16].replace("T", " "),
+            "labels": ", ".join(map("=".join, run.spec["labels"].items())) or None,
+        }
+        for run in runs
+    ]
+    if rows:
+        show_rows(rows)
+    else:
+        tell("There are no such runs.")

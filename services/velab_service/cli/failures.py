@@ -1,0 +1,18 @@
+"""One-line explanations of failures."""
+
+import sqlalchemy as sa
+
+from velab.client import ApiError, RunFailedError
+from velab.errors import InputError
+from velab_service.cli.display import printable
+from velab_service.problems import ServiceError
+from velab_service.store.database import describe
+
+
+def explain(error: Exception) -> str | None:
+    """None for a fault in velab itself, which deserves its traceback."""
+    if isinstance(error, InputError | ApiError | RunFailedError | ServiceError | OSError):
+        return printable(str(error))
+    if isinstance(error, sa.exc.DBAPIError):
+        return f"The database (VELAB_DATABASE_URL or VELAB_DATA_DIR) failed: {describe(error)}"
+    return None

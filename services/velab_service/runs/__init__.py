@@ -1,0 +1,1 @@
+"""The life of a run: submit, dispatch, execute, finish, sweep. Nothing here knows any kind."""

@@ -1,0 +1,100 @@
+"""Claim a chunk, keep its lease, and give it up."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from velab_service.problems import Problem
+from velab_service.runs.backend import Backend
+from velab_service.runs.records import as_json
+from velab_service.store import chunks, runs
+from velab_service.store.chunks import ChunkId
+from velab_service.store.database import UNAVAILABLE
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The right to compute a chunk, for as long as `attempt` is that chunk's latest."""
+
+    chunk: ChunkId
+    attempt: int
+    total: int
+
+    @property
+    def is_finish(self) -> bool:
+        return self.chunk.number == self.total
+
+
+class ClaimLostError(Exception):
+    """The run has ended, or the chunk belongs to another attempt. Raising it rolls back."""
+
+
+def claim(backend: Backend, chunk: ChunkId) -> Claim | None:
+    """Take a chunk, unless the message is a repeat or its run has ended or is of another build.
+
+    Taking one chunk sends the next. So a run has a fixed number waiting in the queue, however
+    many workers it occupies, and a run submitted later waits behind those few only.
+    """
+    with suppress(ClaimLostError):
+        with backend.database.write() as connection:
+            run = runs.start(connection, chunk.run_id, backend.build)
+            attempt = run and chunks.claim(connection, chunk, backend.settings.lease_seconds)
+            if run is None or not attempt:
+                raise ClaimLostError
+            following = []
+            if attempt == 1 and run.dispatched < run.total:
+                following = chunks.add(connection, chunk.run_id, [run.dispatched])
+                runs.update_active(connection, chunk.run_id, None, dispatched=run.dispatched + 1)
+        backend.queue.send(following)
+        return Claim(chunk, attempt, run.total)
+    return None
+
+
+@contextmanager
+def renewing(backend: Backend, held: Claim) -> Iterator[None]:
+    """Keep the lease alive during the block."""
+    lease_seconds, finished = backend.settings.lease_seconds, threading.Event()
+
+    def renew() -> None:
+        while not finished.wait(lease_seconds / 4):
+            with suppress(*UNAVAILABLE), backend.database.write() as connection:
+                if not chunks.renew(connection, held.chunk, held.attempt, lease_seconds):
+                    return
+
+    threading.Thread(target=renew, name="lease", daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
+
+
+def retry(
+    backend: Backend, chunk: ChunkId, attempt: int, cause: str, *, if_expired: bool = False
+) -> None:
+    """Queue a chunk again after a failed attempt, or fail its run if that was the last."""
+    detail = f"Chunk {chunk.number} was tried {attempt} times. The last time, {cause}."
+    last = attempt >= backend.settings.max_attempts
+    with backend.database.write() as connection:
+        if not runs.update_active(connection, chunk.run_id, None):
+            return
+        if not chunks.requeue(connection, chunk, attempt, if_expired=if_expired):
+            return
+        if last:
+            runs.end(connection, chunk.run_id, "failed", error=as_json(Problem.of(500, detail)))
+    context = {"run_id": chunk.run_id, "chunk": chunk.number, "attempt": attempt}
+    log.warning("run failed" if last else "chunk will be retried", extra=context)
+    if not last:
+        backend.queue.send([chunk])
+
+
+def fail(backend: Backend, held: Claim, problem: Problem) -> None:
+    """Fail a run for a cause that another attempt would meet too."""
+    run_id = held.chunk.run_id
+    with backend.database.write() as connection:
+        if runs.update_active(connection, run_id, backend.build):
+            runs.end(connection, run_id, "failed", error=as_json(problem))
+    log.warning("run failed", extra={"run_id": run_id, "status": problem.status})

@@ -1,0 +1,1 @@
+"""Tables and queries. Each function works inside the transaction it is given."""

@@ -1,0 +1,152 @@
+"""Connections and transactions, alike on SQLite and Postgres."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy import exc
+from sqlalchemy.dialects import postgresql, sqlite
+
+from velab.errors import InputError
+from velab_service.settings import Settings
+
+# What an outage raises. A full disk raises one of these too: ask `is_disk_full` first.
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+
+
+def is_disk_full(error: BaseException) -> bool:
+    cause = getattr(error, "orig", None)
+    codes = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE)
+    return (
+        getattr(cause, "sqlstate", None) == "53100"
+        or getattr(cause, "sqlite_errorcode", None) in codes
+    )
+
+
+def describe(error: BaseException) -> str:
+    """The driver's own first line, without the statement."""
+    return str(getattr(error, "orig", error)).partition("\n")[0]
+
+
+class Database:
+    """One process's connection pool. It must not cross a fork: a child makes its own."""
+
+    def __init__(self, settings: Settings) -> None:
+        url = _url(settings)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url, settings)
+        # SQLite has one writer. Threads queue here, more fairly than in its sleep-and-retry.
+        self._writer: AbstractContextManager[object] = (
+            threading.Lock() if self.is_sqlite else nullcontext()
+        )
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """A connection on which each statement stands alone."""
+        with self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """A transaction, committed unless the block raises."""
+        with self._writer, self.engine.connect() as connection:
+            # A deferred SQLite transaction fails at once if another wrote since its first read.
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            try:
+                yield connection
+                connection.exec_driver_sql("COMMIT")
+            except BaseException:
+                _roll_back(connection)
+                raise
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _roll_back(connection: sa.Connection) -> None:
+    if not connection.invalidated:
+        try:
+            connection.exec_driver_sql("ROLLBACK")
+        except exc.DBAPIError:
+            connection.invalidate()
+
+
+def insert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that takes an ON CONFLICT clause."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes | None:
+    """The one value that `query` selects. From Postgres it comes in binary, 5x faster than hex."""
+    blob: bytes | None = connection.scalar(query, execution_options={"binary": True})
+    return blob
+
+
+def _url(settings: Settings) -> sa.URL:
+    if not settings.database_url:
+        try:
+            settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            reason = f"{settings.data_dir} cannot be created: {error.strerror}."
+            raise InputError("VELAB_DATA_DIR", reason) from None
+        return sa.URL.create("sqlite", database=str(settings.data_dir / "velab.sqlite3"))
+    try:
+        url = sa.make_url(settings.database_url)
+    except (exc.ArgumentError, ValueError):
+        url = sa.URL.create("unknown")
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url
+    reason = "must look like postgresql://USER:PASSWORD@HOST:5432/DATABASE."
+    raise InputError("VELAB_DATABASE_URL", reason)
+
+
+def _engine(url: sa.URL, **options: Any) -> sa.Engine:
+    return sa.create_engine(
+        url,
+        isolation_level="AUTOCOMMIT",
+        # Parameters are users' data, and must not reach a log through an error's text.
+        hide_parameters=True,
+        pool_size=10,
+        max_overflow=5,
+        pool_use_lifo=True,
+        **options,
+    )
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    engine = _engine(url, connect_args={"timeout": 60})
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
+
+    return engine
+
+
+def _postgres_engine(url: sa.URL, settings: Settings) -> sa.Engine:
+    defaults = {"connect_timeout": 3, "tcp_user_timeout": 30_000, "application_name": "velab"}
+    options = {name: value for name, value in defaults.items() if name not in url.query}
+    engine = _engine(url, connect_args=options, pool_pre_ping=True, pool_timeout=20)
+    patience_ms = round(1000 * max(settings.lease_seconds, 5))
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        # A process frozen inside a transaction would otherwise hold its run's lock for ever.
+        connection.execute(f"SET idle_in_transaction_session_timeout = {patience_ms}")
+        connection.commit()
+
+    @sa.event.listens_for(engine, "do_execute")
+    def execute_in_binary(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
+        if context is None or not context.execution_options.get("binary"):
+            return False
+        cursor.execute(statement, parameters, binary=True)
+        return True
+
+    return engine

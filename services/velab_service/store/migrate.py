@@ -1,0 +1,79 @@
+"""Bring the schema up to date, or say that it is not."""
+
+import sqlite3
+import time
+from functools import cache
+from pathlib import Path
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from velab_service.problems import ServiceError
+from velab_service.store.database import Database
+
+_MIGRATION_LOCK = int.from_bytes(b"velab")
+
+
+def _config() -> Config:
+    package = Path(__file__).parents[1]
+    # A wheel carries the folder inside the package; a checkout has it at the top.
+    folder = package / "migrations"
+    if not folder.is_dir():
+        folder = package.parents[1] / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config
+
+
+@cache
+def _revisions() -> list[str]:
+    """Newest first."""
+    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+
+
+def _is_current(connection: sa.Connection) -> bool:
+    revision = MigrationContext.configure(connection).get_current_revision()
+    if revision is not None and revision not in _revisions():
+        detail = f"The database is at schema {revision}, from a newer velab. Upgrade velab."
+        raise ServiceError(503, detail)
+    return revision == _revisions()[0]
+
+
+def require_current(database: Database) -> None:
+    with database.read() as connection:
+        if not _is_current(connection):
+            raise ServiceError(503, "The database schema is behind. Run `velab migrate`.")
+
+
+def migrate(database: Database) -> str:
+    """Apply the missing migrations in one transaction, and return the revision reached."""
+    with database.read() as connection:
+        if _is_current(connection):
+            return _revisions()[0]
+        if database.is_sqlite:
+            _set_up_sqlite_file(connection)
+    with database.write() as connection:
+        if not database.is_sqlite:
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+        config = _config()
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+    return _revisions()[0]
+
+
+def _set_up_sqlite_file(connection: sa.Connection) -> None:
+    # Switching to WAL does not wait for locks, and two processes may start at once.
+    for tries_left in range(100, -1, -1):
+        try:
+            connection.exec_driver_sql("PRAGMA auto_vacuum = FULL")
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+        except sa.exc.OperationalError as error:
+            if not tries_left or getattr(error.orig, "sqlite_errorcode", 0) != sqlite3.SQLITE_BUSY:
+                raise
+            time.sleep(0.05)
+        else:
+            return

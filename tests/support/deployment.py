@@ -1,0 +1,125 @@
+"""Real velab processes that share one set of settings."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import sqlalchemy as sa
+
+from tests.support.servers import free_port, until
+from velab import Client
+from velab_service.settings import Settings
+from velab_service.store.database import Database
+from velab_service.store.migrate import migrate
+
+ROOT = Path(__file__).parents[2]
+VELAB = [sys.executable, "-m", "velab_service"]
+
+
+def clean_environment():
+    return {k: v for k, v in os.environ.items() if not k.startswith(("VELAB_", "PYTHONPATH"))}
+
+
+class Process:
+    """A command in a process group of its own, with its output in a file."""
+
+    def __init__(self, command, environment, log):
+        self._log = log
+        with log.open("wb") as output:
+            self.popen = subprocess.Popen(
+                command, env=environment, stdout=output, stderr=output, start_new_session=True
+            )
+        self.pid = self.popen.pid
+
+    def output(self):
+        return self._log.read_text()
+
+    def wait_for_output(self, text):
+        until(lambda: text in self.output() or self.popen.poll() is not None, what=text)
+        assert text in self.output(), self.output()
+        return self
+
+    def children(self):
+        return psutil.Process(self.pid).children(recursive=True)
+
+    def signal_all(self, number):
+        with suppress(ProcessLookupError):
+            os.killpg(self.pid, number)
+
+    def kill(self):
+        self.signal_all(signal.SIGKILL)
+        self.popen.wait()
+
+    def terminate(self):
+        self.popen.terminate()
+        return self.popen.wait(timeout=60)
+
+
+class Deployment:
+    """Embedded, unless `database_url` and `broker_url` are among the settings."""
+
+    def __init__(self, folder, **settings):
+        self.folder = Path(folder)
+        self.environment = clean_environment() | _variables(data_dir=self.folder, **settings)
+        self.database = Database(Settings.from_environment(self.environment))
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        self.client = Client(self.url)
+        self.processes = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes:
+            process.kill()
+        for resource in (self.http, self.client, self.database):
+            resource.close()
+
+    def cli(self, *arguments, **settings):
+        return subprocess.run(
+            [*VELAB, *map(str, arguments)],
+            env=self.environment | _variables(**settings),
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+
+    def spawn(self, command, **settings):
+        log = self.folder / f"process-{len(self.processes)}.log"
+        self.processes.append(Process(command, self.environment | _variables(**settings), log))
+        return self.processes[-1]
+
+    def start_api(self, port=None, velab=VELAB, **settings):
+        command = [*velab, "serve", "--port", str(port or self.port)]
+        return self.spawn(command, **settings).wait_for_output("velab is serving")
+
+    def start_worker(self, velab=VELAB, **settings):
+        command = [*velab, "worker", "--concurrency", "1"]
+        return self.spawn(command, **settings).wait_for_output("worker ready")
+
+    def migrate(self):
+        migrate(self.database)
+        return self
+
+    def sql(self, statement, **parameters):
+        with self.database.read() as connection:
+            result = connection.execute(sa.text(statement), parameters)
+            return result.all() if result.returns_rows else None
+
+    def submit(self, spec, wait=60):
+        """The run, as JSON, once it has ended."""
+        response = self.http.post("/v1/runs", json=spec, params={"wait": wait})
+        assert response.status_code == 202, response.text
+        return response.json()
+
+
+def _variables(**settings):
+    return {f"VELAB_{name.upper()}": str(value) for name, value in settings.items()}
