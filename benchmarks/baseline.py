@@ -43,11 +43,11 @@ def sweep_spec(scenarios: int, keep: str) -> dict[str, Any]:
     return grid_spec(RANGES, lengths, keep)
 
 
-def meshgrid_columns(spec: Mapping[str, Any]) -> dict[str, NDArray[np.float64]]:
+def meshgrid_columns(spec: Mapping[str, Any], mask: bool = False) -> dict[str, NDArray[np.float64]]:
     """The coordinates and outputs of a tnd sweep over linear ranges, as a script would get them.
 
     It does no needless work: fixed parameters stay scalars, shared terms are computed once, a
-    perfect test costs nothing, and it does not look for impossible scenarios.
+    perfect test costs nothing, and only with `mask` does it drop impossible scenarios.
     """
     axes = [np.linspace(axis["start"], axis["stop"], axis["num"]) for axis in spec["grid"].values()]
     mesh = np.meshgrid(*axes, indexing="ij")
@@ -79,4 +79,9 @@ def meshgrid_columns(spec: Mapping[str, Any]) -> dict[str, NDArray[np.float64]]:
         "bias_si": ve_tnd - p["ve"],
         "bias_mai": ve_tnd - (1 - rr_attended),
     }
+    if mask:
+        worst = np.maximum(1 - p["ve"], 1) * flu_low
+        valid = (worst + nonflu_low <= 1) & (worst * p["rr_flu"] + nonflu_low * p["rr_nonflu"] <= 1)
+        valid &= p["rr_care"] * np.maximum(p["care_flu_low"], p["care_flu_high"]) <= 1
+        outputs = {name: values[valid] for name, values in outputs.items()}
     return columns | outputs

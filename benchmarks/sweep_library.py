@@ -1,6 +1,7 @@
 """A summarised sweep in the library on one core, against the whole-array NumPy script.
 
-Run as `python -m benchmarks.sweep_library`. Times are CPU time, the best of a few runs.
+Run as `python -m benchmarks.sweep_library`. Times are CPU time, the best of three runs taken in
+turns. The script masks impossible scenarios only on the grids that have some.
 """
 
 import itertools
@@ -36,45 +37,40 @@ def cases() -> Iterator[tuple[str, dict[str, Any]]]:
     yield "impossible risks", grid_spec(ranges, EVEN, "summary")
 
 
-def script(spec: dict[str, Any]) -> list[tuple[float, ...]]:
-    columns = meshgrid_columns(spec)
+def script(spec: dict[str, Any], mask: bool = False) -> list[tuple[float, ...]]:
+    columns = meshgrid_columns(spec, mask)
     outputs = [columns[name] for name in OUTPUTS]
     return [(x.mean(), x.std(ddof=1), x[x.argmin()], x[x.argmax()]) for x in outputs]
 
 
-def nanoseconds(
-    action: Callable[[dict[str, Any]], object], spec: dict[str, Any], runs: int
-) -> float:
+def nanoseconds(action: Callable[[dict[str, Any]], object], spec: dict[str, Any]) -> float:
     """CPU time per scenario."""
-    best = math.inf
-    for _ in range(runs):
-        start = time.process_time()
-        action(spec)
-        best = min(best, time.process_time() - start)
-    return 1e9 * best / math.prod(int(axis["num"]) for axis in spec["grid"].values())
+    start = time.process_time()
+    action(spec)
+    seconds = time.process_time() - start
+    return 1e9 * seconds / math.prod(int(axis["num"]) for axis in spec["grid"].values())
 
 
-def check_agreement() -> None:
-    spec = sweep_spec(10**5, "summary")
-    found = velab.run(spec)["summary"].select(["mean", "sd", "min", "max"])
-    np.testing.assert_allclose(np.array(found.columns).T, script(spec), rtol=1e-9)
+def compare(name: str, spec: dict[str, Any]) -> None:
+    summary = velab.run(spec)["summary"]
+    baseline = partial(script, mask=any(summary["invalid"].to_pylist()))
+    found = np.array(summary.select(["mean", "sd", "min", "max"]).columns).T
+    np.testing.assert_allclose(found, baseline(spec), rtol=1e-9, atol=1e-12)
+    turns = [(nanoseconds(baseline, spec), nanoseconds(velab.run, spec)) for _ in range(3)]
+    theirs, ours = np.min(turns, axis=0)
+    verdict = "met" if theirs >= TARGET * ours else "MISSED"
+    print(f"{name:<28}{theirs:8.1f}{ours:8.2f}{theirs / ours:7.1f}x   {verdict}", flush=True)
 
 
 def main() -> None:
-    check_agreement()
-    library = partial(nanoseconds, velab.run)
     print(f"{'ns per scenario':<28}{'script':>8}{'velab':>8}{'ratio':>8}   target {TARGET}x")
-
-    def report(name: str, theirs: float, ours: float) -> None:
-        verdict = "met" if theirs >= TARGET * ours else "MISSED"
-        print(f"{name:<28}{theirs:8.1f}{ours:8.2f}{theirs / ours:7.1f}x   {verdict}", flush=True)
-
     for name, spec in cases():
-        report(name, nanoseconds(script, spec, 2), library(spec, 3))
+        compare(name, spec)
     spec = sweep_spec(SCENARIOS, "summary")
-    orders = itertools.permutations(spec["grid"].items())
-    slowest = max(library(spec | {"grid": dict(order)}, 2) for order in orders)
-    report("slowest of 120 axis orders", nanoseconds(script, spec, 2), slowest)
+    orders = [
+        spec | {"grid": dict(order)} for order in itertools.permutations(spec["grid"].items())
+    ]
+    compare("slowest of 120 axis orders", max(orders, key=partial(nanoseconds, velab.run)))
 
 
 if __name__ == "__main__":
