@@ -139,10 +139,10 @@ def test_a_summary_explains_its_own_nulls():
 
 
 def test_moments_keep_their_digits_far_from_zero():
-    values = 1e6 + np.random.default_rng(1).normal(size=1000)
+    values = 1e6 + np.random.default_rng(1).normal(size=10_000)
     exact = list(map(Fraction, values))
-    mean = sum(exact) / 1000
-    sd = math.sqrt(sum((x - mean) ** 2 for x in exact) / 999)
+    mean = sum(exact) / 10_000
+    sd = math.sqrt(sum((x - mean) ** 2 for x in exact) / 9_999)
     merged = Moments.of(values[:300]).merge(Moments()).merge(Moments.of(values[300:]))
     assert (merged.mean, merged.sd) == approx((float(mean), sd), rel=1e-10)
 

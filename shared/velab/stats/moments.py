@@ -7,6 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+# BLAS hands longer vectors to several threads, which is slower here and changes the last bits.
+_ROW = 2**13
+
+
+def _sum_of_squares(flat: NDArray[np.float64]) -> float:
+    whole = flat.size - flat.size % _ROW
+    rows, rest = flat[:whole].reshape(-1, _ROW), flat[whole:]
+    return float(np.vecdot(rows, rows).sum() + rest.dot(rest))
+
+
 class Moments(NamedTuple):
     """`n` values with their `mean`, and `m2`, the sum of squared deviations from it."""
 
@@ -20,7 +30,7 @@ class Moments(NamedTuple):
         flat = values.ravel("K")
         if not flat.size:
             return cls()
-        total, squares = float(np.einsum("i->", flat)), float(flat.dot(flat))
+        total, squares = float(np.einsum("i->", flat)), _sum_of_squares(flat)
         mean = total / flat.size
         m2 = squares - total * mean
         # The shortcut stands only if the subtraction cancelled fewer than two digits.
@@ -28,7 +38,7 @@ class Moments(NamedTuple):
             deviations = flat - mean
             total = float(np.einsum("i->", deviations))
             mean += total / flat.size
-            m2 = max(float(deviations.dot(deviations)) - total * total / flat.size, 0.0)
+            m2 = max(_sum_of_squares(deviations) - total * total / flat.size, 0.0)
         return cls(flat.size * repeats, mean, m2 * repeats)
 
     def merge(self, other: "Moments") -> "Moments":
