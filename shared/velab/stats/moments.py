@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-
 # BLAS hands longer vectors to several threads, which is slower here and changes the last bits.
 _ROW = 2**13
 
