@@ -14,9 +14,6 @@ from velab.scenarios.space import Space
 from velab.sweep.blocks import Block
 from velab.tables.parts import Part, Spread
 
-# Writing in row order is faster, unless the last axis is shorter than this.
-_SHORT_RUN = 8
-
 
 class Rows:
     def __init__(self, space: Space, box: Box, outputs: Sequence[str]) -> None:
@@ -55,12 +52,8 @@ class Rows:
             slice(part.start - whole.start, part.stop - whole.start) if length > 1 else slice(1)
             for part, whole, length in zip(block.box, self._box, arrays[key].shape, strict=True)
         )
-        target = arrays[key][where]
-        if target.shape[-1] < _SHORT_RUN:
-            target = target.transpose(block.order)
-        else:
-            values = block.in_row_order(values)
-        # Adding zero turns -0.0 into 0.0.
+        target = arrays[key][where].transpose(block.order)
+        # Adding zero turns -0.0 into 0.0. Order "C" keeps the longest axis innermost.
         np.add(values, values.dtype.type(0), out=target, order="C")
 
     def part(self) -> Part:
