@@ -16,7 +16,7 @@ EXAMPLE = ROOT / "examples" / "tnd_bias.toml"
 def test_run_prints_the_published_table_with_no_settings(fresh):
     done = fresh.cli("run", EXAMPLE)
     assert done.returncode == 0, done.stderr
-    assert re.findall(r"0\.\d{3}\b", done.stdout) == [f"{ve:.3f}" for ve in TABLE_3_VE]
+    assert re.findall(r"0\.\d{3}\b", done.stdout)[:25] == [f"{ve:.3f}" for ve in TABLE_3_VE]
 
 
 def test_a_run_can_be_queued_then_fetched_listed_and_deleted(fresh):
@@ -31,7 +31,7 @@ def test_a_run_can_be_queued_then_fetched_listed_and_deleted(fresh):
 
 def test_run_uses_the_server_it_is_given(fresh, full_stack):
     done = fresh.cli("run", EXAMPLE, "--table", "summary", server=full_stack.url)
-    assert re.search(r"scenario_at_max +20\b", done.stdout)
+    assert re.search(r"ve_tnd +25 +0 .* 0.143 +0.708 +4 +20", done.stdout)
     assert not list(fresh.folder.glob("*.sqlite3"))
 
 

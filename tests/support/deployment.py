@@ -22,7 +22,9 @@ VELAB = [sys.executable, "-m", "velab_service"]
 
 
 def clean_environment():
-    return {k: v for k, v in os.environ.items() if not k.startswith(("VELAB_", "PYTHONPATH"))}
+    """Without the caller's settings, and with bytecode caching: the tests start many processes."""
+    unwanted = ("VELAB_", "PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    return {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
 
 
 class Process:

@@ -11,10 +11,9 @@ from litestar.handlers import HTTPRouteHandler
 
 import velab
 from velab_service.api.errors import PROBLEM_JSON
-from velab_service.api.operations import Operation
+from velab_service.api.operations import JSON, Operation
+from velab_service.api.spec_schema import Json, describe_specs
 from velab_service.problems import Problem
-
-Json = dict[str, Any]
 
 _DESCRIPTION = (
     "Sweeps, simulations and analyses of vaccine-effectiveness (VE) studies. Submit a spec, poll "
@@ -99,6 +98,7 @@ def openapi_document(handlers: Sequence[HTTPRouteHandler]) -> Json:
     components = schemas.components()
     # A run's spec is passed on as stored, in whatever form the version that accepted it gave it.
     components["Run"]["properties"]["spec"] = {"type": "object"}
+    describe_specs(paths["/v1/runs"]["post"]["requestBody"]["content"][JSON], components)
     return {
         "openapi": "3.1.0",
         "info": {"title": "velab", "version": velab.__version__, "description": _DESCRIPTION},

@@ -62,8 +62,9 @@ def load_job(backend: Backend, run_id: str) -> Job[Any]:
 
 def _compute(backend: Backend, claim: Claim) -> Claim | None:
     """Returns the claim on the finish step, if this chunk was the last to be done."""
-    chunk = claim.chunk
+    chunk, start = claim.chunk, time.perf_counter()
     partial = load_job(backend, chunk.run_id).compute(chunk.number)
+    computed = time.perf_counter()
 
     def record(connection: sa.Connection) -> Claim | None:
         run = runs.count_chunk(connection, chunk.run_id, backend.build)
@@ -75,7 +76,11 @@ def _compute(backend: Backend, claim: Claim) -> Claim | None:
         chunks.claim(connection, finish, backend.settings.lease_seconds)
         return Claim(finish, 1, run.total)
 
-    return _commit(backend, chunk, partial.parts, record)
+    finish = _commit(backend, chunk, partial.parts, record)
+    seconds = {"compute_seconds": computed - start, "store_seconds": time.perf_counter() - computed}
+    context = {name: round(value, 4) for name, value in seconds.items()}
+    log.info("chunk done", extra={"run_id": chunk.run_id, "chunk": chunk.number, **context})
+    return finish
 
 
 def _finish(backend: Backend, claim: Claim) -> None:

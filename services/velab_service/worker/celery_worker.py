@@ -38,6 +38,7 @@ def work(settings: Settings) -> int:
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,
         broker_transport_options={"socket_timeout": 5, "socket_connect_timeout": 5},
+        worker_cancel_long_running_tasks_on_connection_loss=True,
         worker_enable_remote_control=False,
         worker_redirect_stdouts=False,
     )

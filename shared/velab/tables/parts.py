@@ -6,7 +6,8 @@ no help from the code that computed it.
 
 Stored form: an Arrow IPC stream of one row, with one list cell per column. The schema's
 metadata `shape` is the box; a field's is `shape` (its own, 1 on axes it ignores) or `counter`
-(its one value is the first of consecutive integers).
+(its one value is the first of consecutive integers). With `deltas` too, the cell holds floats
+as `velab.tables.deltas` encodes them along that axis.
 """
 
 import json
@@ -20,6 +21,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from velab.tables import deltas
+
+_WORTH_FILTERING = 4096
 _COMPRESSED = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False)
 
 
@@ -40,6 +44,21 @@ class Spread:
     @classmethod
     def of(cls, values: NDArray[Any]) -> Self:
         return cls(pa.array(values.ravel()), values.shape)
+
+    def stored(self) -> tuple[pa.Array, dict[str, str]]:
+        values, metadata = self.values, {"shape": json.dumps(self.shape)}
+        if values.type != pa.float64() or values.null_count or len(values) < _WORTH_FILTERING:
+            return values, metadata
+        box = values.to_numpy().reshape(self.shape)
+        axis = deltas.smoothest_axis(box)
+        return pa.array(deltas.encode(box, axis)), metadata | {"deltas": str(axis)}
+
+    @classmethod
+    def restored(cls, values: pa.Array, metadata: Mapping[bytes, bytes]) -> Self:
+        shape = tuple(json.loads(metadata[b"shape"]))
+        if b"deltas" in metadata:
+            return cls.of(deltas.decode(values.to_numpy(), shape, int(metadata[b"deltas"])))
+        return cls(values, shape)
 
 
 @dataclass(frozen=True)
@@ -88,7 +107,7 @@ class Part:
             if isinstance(column, Counter):
                 values, metadata = pa.array([column.start], pa.int64()), {"counter": ""}
             else:
-                values, metadata = column.values, {"shape": json.dumps(column.shape)}
+                values, metadata = column.stored()
             cells.append(pa.LargeListArray.from_arrays([0, len(values)], values))
             fields.append(pa.field(name, cells[-1].type, metadata=metadata))
         schema = pa.schema(fields, metadata={"shape": json.dumps(self.shape)})
@@ -106,6 +125,5 @@ class Part:
             if b"counter" in field.metadata:
                 columns[field.name] = Counter(cell.values[0].as_py())
             else:
-                shape = tuple(json.loads(field.metadata[b"shape"]))
-                columns[field.name] = Spread(cell.values, shape)
+                columns[field.name] = Spread.restored(cell.values, field.metadata)
         return cls(tuple(json.loads(batch.schema.metadata[b"shape"])), columns)

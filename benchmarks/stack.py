@@ -1,0 +1,48 @@
+"""The full stack on private servers with their default, durable settings; and shared reporting."""
+
+import statistics
+import tempfile
+import time
+from contextlib import closing, contextmanager
+
+from tests.support.deployment import Deployment
+from tests.support.servers import Postgres, Redis
+from tests.support.specs import TABLE_3
+
+
+@contextmanager
+def full_stack(workers):
+    with (
+        closing(Postgres("max_wal_size=4GB")) as postgres,
+        closing(Redis()) as redis,
+        tempfile.TemporaryDirectory() as folder,
+        Deployment(folder, database_url=postgres.new_database(), broker_url=redis.url) as stack,
+    ):
+        stack.migrate().start_api()
+        for _ in range(workers):
+            stack.start_worker()
+        for _ in range(10):
+            stack.submit(TABLE_3)
+        yield stack
+
+
+def seconds(action, repeats=1):
+    """The median wall time of `action()`."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def succeed(stack, spec):
+    run = stack.submit(spec, wait=300)
+    assert run["status"] == "succeeded", run
+    return run
+
+
+def verdict(what, ratio, detail, *, at_least=None, at_most=None):
+    met = ratio >= at_least if at_least else ratio <= at_most
+    target = f"at least {at_least}" if at_least else f"at most {at_most}"
+    print(f"{what}: {ratio:.2f}x ({detail}); target {target}: {'met' if met else 'MISSED'}")
