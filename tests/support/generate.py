@@ -1,0 +1,37 @@
+"""Files made from the declarations. `python -m tests.support.generate` rewrites them."""
+
+from tests.support.deployment import ROOT
+from velab.models import MODELS
+
+
+def _range(parameter):
+    if parameter.minimum is None:
+        return f"up to {parameter.maximum:g}"
+    if parameter.maximum is None:
+        return f"{parameter.minimum:g} or more"
+    return f"{parameter.minimum:g} to {parameter.maximum:g}"
+
+
+def models_page():
+    lines = [
+        "# Models",
+        "",
+        "<!-- Made from the models' declarations by `python -m tests.support.generate`. -->",
+        "",
+        "VE, risks and probabilities are fractions. [Methods](methods.md) has the formulas.",
+    ]
+    for model in (model.describe() for model in MODELS.values()):
+        lines += ["", f"## `{model.name}`", "", model.summary, ""]
+        lines += ["| parameter | meaning | default | range |", "|---|---|---|---|"]
+        for p in model.parameters:
+            default = "none" if p.default is None else f"{p.default:g}"
+            lines.append(f"| `{p.name}` | {p.meaning} | {default} | {_range(p)} |")
+        lines += ["", "| output | meaning |", "|---|---|"]
+        for output in model.outputs:
+            needs = " and ".join(f"`{name}`" for name in output.needs)
+            lines.append(f"| `{output.name}` | {output.meaning}{needs and f' Needs {needs}.'} |")
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    (ROOT / "docs" / "models.md").write_text(models_page(), encoding="utf-8")
