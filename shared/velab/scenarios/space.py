@@ -27,9 +27,11 @@ def find_model(name: str) -> Model:
 
 
 class Space:
-    """`fixed` parameters crossed with `axes`: the rows of `scenarios` first, then the grid's."""
+    """`fixed` parameters crossed with `axes`: the rows of `scenarios`, the grid's, a sample."""
 
-    def __init__(self, model: Model, spec: ScenarioSpec, limits: Limits) -> None:
+    def __init__(
+        self, model: Model, spec: ScenarioSpec, limits: Limits, sample: Axis | None = None
+    ) -> None:
         self.model = model
         self._given_in: dict[str, str] = {}
         self._claim(spec.parameters, "parameters")
@@ -41,6 +43,9 @@ class Space:
             self.axes.append(self._rows_axis(spec.scenarios))
         self._claim(spec.grid, "grid")
         self.axes += [self._grid_axis(name, values, limits) for name, values in spec.grid.items()]
+        if sample:
+            self._claim(sample.names, "sample.distributions")
+            self.axes.append(sample)
         self.axes = self.axes or [ListedAxis({}, 1)]
 
         self.varied = [name for axis in self.axes for name in axis.names]
@@ -51,7 +56,7 @@ class Space:
         self.shape = tuple(axis.length for axis in self.axes)
         self.size = math.prod(self.shape)
         self._strides = [math.prod(self.shape[i + 1 :]) for i in range(len(self.shape))]
-        field = "grid" if spec.grid else "scenarios"
+        field = "grid" if spec.grid else "sample.n" if sample else "scenarios"
         limits.check("max_scenarios", self.size, field, "scenarios", "Use fewer values.")
 
     def _claim(self, names: Iterable[str], section: str) -> None:

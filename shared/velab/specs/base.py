@@ -1,5 +1,6 @@
 """The base classes of every spec."""
 
+import secrets
 from typing import Annotated
 
 import msgspec
@@ -11,6 +12,18 @@ Labels = Annotated[
     ],
     msgspec.Meta(max_length=50, description="Your own tags. Runs can be listed by them."),
 ]
+Seed = (
+    Annotated[
+        int,
+        msgspec.Meta(ge=0, description="Fixes the random draws. If missing, one is drawn for you."),
+    ]
+    | None
+)
+
+
+def draw_seed() -> int:
+    """Small enough to pass through R, JavaScript and spreadsheets unchanged."""
+    return secrets.randbits(31)
 
 
 class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -1,16 +1,23 @@
 """A sweep's three steps."""
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import msgspec
 import numpy as np
 
+from velab.errors import InputError
 from velab.job import Context, Job, Outcome, Partial, RunWarning, pack, unpack
 from velab.models import notes
-from velab.scenarios.boxes import Chunks
+from velab.scenarios.boxes import Box, Chunks, shape_of
 from velab.scenarios.space import Space, find_model
+from velab.specs.base import draw_seed
+from velab.stats.quantiles import Sketch
 from velab.sweep.blocks import UFUNC_BUFFER, walk
+from velab.sweep.indices import Indices
 from velab.sweep.rows import Rows, empty_results
+from velab.sweep.sample import CACHED_PAGES, PAGE, SampleAxis
 from velab.sweep.spec import SweepSpec
 from velab.sweep.summary import Selection, Summary, Tally, summary_table
 
@@ -19,32 +26,56 @@ STORED_ROWS = 2**20
 STORED_VALUES = 2**22
 # Without rows, only time bounds a chunk.
 SUMMARISED_VALUES = 2**27
+# Quantiles are exact up to this many scenarios. Beyond, each chunk passes on a thinned sketch.
+EXACT_QUANTILES = 2**18
+SKETCH_VALUES = 2**13
+FEWEST_FOR_INDICES = 64
 
 
 class SweepJob(Job[SweepSpec]):
     spec_type = SweepSpec
 
     def __init__(self, spec: SweepSpec, context: Context) -> None:
-        model = find_model(spec.model)
-        self._space = space = Space(model, spec, context.limits)
+        model, seed, self._sample = find_model(spec.model), spec.seed, None
+        if spec.sample:
+            seed = draw_seed() if seed is None else seed
+            self._sample = SampleAxis(model, spec.sample, seed, context.limits)
+        self._space = space = Space(model, spec, context.limits, self._sample)
         self._outputs = model.choose_outputs(spec.outputs, [*space.fixed, *space.varied])
-        columns = len(self._outputs) + max(len(axis.names) for axis in space.axes)
+        self.spec = msgspec.structs.replace(space.filled(spec), outputs=self._outputs, seed=seed)
         if spec.keep == "all":
             advice = 'Set keep to "summary", or use fewer values in the grid.'
             context.limits.check("max_stored_rows", space.size, "keep", "stored rows", advice)
-            most = min(STORED_ROWS, STORED_VALUES // columns)
-        else:
-            most = SUMMARISED_VALUES // columns
-        self._chunks = Chunks(space.shape, most)
-        self.spec = msgspec.structs.replace(space.filled(spec), outputs=self._outputs)
+        self._indices = None
+        if spec.sample and spec.sample.indices and self._sample:
+            self._indices = self._checked_indices(self._sample)
+        self._chunks = Chunks(space.shape, self._chunk_scenarios())
+
+    def _checked_indices(self, sample: SampleAxis) -> Indices:
+        if self._space.size > sample.length:
+            reason = "these are for a sample alone. Give the parameters of grid and scenarios"
+            raise InputError("sample.indices", f"{reason} a distribution or a fixed value.")
+        if sample.length < FEWEST_FOR_INDICES:
+            reason = f"indices need at least {FEWEST_FOR_INDICES} points, and thousands are better."
+            raise InputError("sample.n", reason)
+        return Indices(self._space, sample, self._outputs)
+
+    def _chunk_scenarios(self) -> int:
+        columns = len(self._outputs) + max(len(axis.names) for axis in self._space.axes)
+        if self._sample is None and self.spec.keep == "summary":
+            return SUMMARISED_VALUES // columns
+        most = min(STORED_ROWS, STORED_VALUES // columns)
+        if self._sample and (self._indices or self._sample.length > CACHED_PAGES * PAGE):
+            return min(most, CACHED_PAGES * PAGE)
+        return most
 
     def plan(self) -> int:
         return len(self._chunks)
 
     def compute(self, chunk: int) -> Partial:
-        space, box = self._space, self._chunks[chunk]
+        space, box, keep = self._space, self._chunks[chunk], self.spec.keep == "all"
         tallies = {name: Tally() for name in self._outputs}
-        rows = Rows(space, box, self._outputs) if self.spec.keep == "all" else None
+        rows = Rows(space, box, self._outputs) if keep or self._sample else None
         causes: set[str] = set()
         with np.errstate(all="ignore"):
             np.setbufsize(UFUNC_BUFFER)  # `errstate` restores it.
@@ -58,23 +89,48 @@ class SweepJob(Job[SweepSpec]):
                         tally.add(block, getattr(terms, name), valid)
                 if rows:
                     rows.add(block, terms, broken)
-        state = pack(([tally.summary() for tally in tallies.values()], sorted(causes)))
-        return Partial(state, {"results": rows.part()} if rows else {})
+        state = {
+            "summaries": {name: tally.summary() for name, tally in tallies.items()},
+            "causes": sorted(causes),
+            "sketches": self._sketches(rows, box) if rows and self._sample else {},
+            "sums": self._indices.sums(box[-1]) if self._indices else 0,
+        }
+        return Partial(pack(state), {"results": rows.part()} if rows and keep else {})
+
+    def _sketches(self, rows: Rows, box: Box) -> dict[str, Sketch]:
+        most = EXACT_QUANTILES if self._space.size <= EXACT_QUANTILES else SKETCH_VALUES
+        size = math.prod(shape_of(box))
+        return {
+            name: Sketch.of(values, size // values.size).thinned(most)
+            for name, values in rows.outputs.items()
+        }
 
     def finish(self, states: Iterator[bytes]) -> Outcome:
         summaries = dict.fromkeys(self._outputs, Summary())
+        sketches = dict.fromkeys(self._outputs if self._sample else (), Sketch())
         causes: set[str] = set()
-        for found, broken in map(unpack, states):
-            causes.update(broken)
-            for name, summary in zip(self._outputs, found, strict=True):
+        sums: Any = 0
+        for state in map(unpack, states):
+            causes.update(state["causes"])
+            with np.errstate(all="ignore"):
+                sums += state["sums"]
+            for name, summary in state["summaries"].items():
                 summaries[name] = summaries[name].merge(Summary.unpacked(summary))
+            for name, sketch in state["sketches"].items():
+                sketches[name] = merged = sketches[name].merge(Sketch(*sketch))
+                if merged.values.size > 2 * EXACT_QUANTILES:
+                    sketches[name] = merged.thinned(EXACT_QUANTILES)
         tables = {
             "results": empty_results(self._space, self._outputs),
-            "summary": summary_table(summaries, self._space.size),
+            "summary": summary_table(summaries, self._space.size, sketches),
         }
+        if self._indices:
+            tables["sensitivity"] = self._indices.table(sums)
         return Outcome(tables, list(self._warnings(summaries, causes)))
 
     def _warnings(self, summaries: dict[str, Summary], causes: set[str]) -> Iterator[RunWarning]:
+        if self._sample:
+            yield from self._sample.warnings
         for rule in self._space.model.rules:
             if rule.name in causes:
                 message = f"Some scenarios have no outputs. {rule.note}"

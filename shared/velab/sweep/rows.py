@@ -1,6 +1,7 @@
 """The `results` rows of one chunk, gathered from its blocks with no column broadcast."""
 
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,11 +57,15 @@ class Rows:
         # Adding zero turns -0.0 into 0.0. Order "C" keeps the longest axis innermost.
         np.add(values, values.dtype.type(0), out=target, order="C")
 
+    @cached_property
+    def outputs(self) -> dict[str, Floats]:
+        """Each output, NaN where the scenario is impossible. Read it after the last `add`."""
+        anywhere = notes.either(self._impossible.values())
+        return {name: notes.nulled(self._values.pop(name), anywhere) for name in self._outputs}
+
     def part(self) -> Part:
         columns = self._space.coordinates(self._box)
-        anywhere = notes.either(self._impossible.values())
-        for name in self._outputs:
-            columns[name] = Spread.of(notes.nulled(self._values.pop(name), anywhere))
+        columns.update({name: Spread.of(values) for name, values in self.outputs.items()})
         columns["note"] = self._notes()
         return Part(shape_of(self._box), columns)
 

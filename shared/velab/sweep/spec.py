@@ -4,12 +4,37 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from velab.scenarios.distributions import Distribution
 from velab.scenarios.spec import ScenarioSpec
+from velab.specs.base import Section, Seed
+
+
+class Sample(Section, frozen=True, kw_only=True):
+    """Points drawn from independent distributions, each truncated to its parameter's range."""
+
+    method: Annotated[
+        Literal["sobol", "lhs", "random"],
+        Meta(description="A scrambled Sobol sequence, a Latin hypercube, or independent draws."),
+    ] = "sobol"
+    n: Annotated[int, Meta(ge=1, description="Points. For `sobol`, best a power of 2.")] = 4096
+    indices: Annotated[
+        bool, Meta(description="Add the table `sensitivity`, of Sobol indices with 95% limits.")
+    ] = False
+    distributions: Annotated[
+        dict[str, Distribution],
+        Meta(
+            min_length=1,
+            description="A distribution by parameter.",
+            examples=[{"rr_care": {"distribution": "uniform", "low": 0.5, "high": 1}}],
+        ),
+    ]
 
 
 class SweepSpec(ScenarioSpec, frozen=True, kw_only=True, tag="sweep"):
     """Evaluate a model in every scenario. The tables are `results` and `summary`."""
 
+    sample: Sample | None = None
+    seed: Seed = None
     outputs: (
         Annotated[
             list[str],

@@ -10,22 +10,21 @@ from numpy.typing import NDArray
 
 from velab.models.terms import Flags, Floats
 from velab.stats.moments import Moments
+from velab.stats.quantiles import Sketch
 from velab.sweep.blocks import Block
 
-SCHEMA = pa.schema(
-    {
-        "output": pa.string(),
-        "count": pa.int64(),
-        "invalid": pa.int64(),
-        "mean": pa.float64(),
-        "sd": pa.float64(),
-        "min": pa.float64(),
-        "max": pa.float64(),
-        "scenario_at_min": pa.int64(),
-        "scenario_at_max": pa.int64(),
-        "note": pa.string(),
-    }
-)
+QUANTILES = {"p2_5": 0.025, "median": 0.5, "p97_5": 0.975}
+COLUMNS = {
+    "output": pa.string(),
+    "count": pa.int64(),
+    "invalid": pa.int64(),
+    "mean": pa.float64(),
+    "sd": pa.float64(),
+    "min": pa.float64(),
+    "max": pa.float64(),
+    "scenario_at_min": pa.int64(),
+    "scenario_at_max": pa.int64(),
+}
 
 
 class Summary(NamedTuple):
@@ -114,7 +113,10 @@ class Tally:
         return Summary(self._moments, self._lowest.found(), self._highest.found())
 
 
-def summary_table(summaries: Mapping[str, Summary], scenarios: int) -> pa.Table:
+def summary_table(
+    summaries: Mapping[str, Summary], scenarios: int, sketches: Mapping[str, Sketch]
+) -> pa.Table:
+    """With `sketches`, the table has quantiles too."""
     rows = []
     for output, (moments, lowest, highest) in summaries.items():
         row: dict[str, Any] = {"output": output, "count": moments.n}
@@ -123,6 +125,10 @@ def summary_table(summaries: Mapping[str, Summary], scenarios: int) -> pa.Table:
             row["mean"], row["sd"] = moments.mean, moments.sd
             row["min"], row["scenario_at_min"] = lowest
             row["max"], row["scenario_at_max"] = highest
+            if sketches:
+                with np.errstate(all="ignore"):
+                    quantiles = sketches[output].quantiles(list(QUANTILES.values()))
+                row.update(zip(QUANTILES, quantiles, strict=True))
         if not moments.n:
             row["note"] = "No scenario has a value for this output."
         elif moments.n == 1:
@@ -130,4 +136,5 @@ def summary_table(summaries: Mapping[str, Summary], scenarios: int) -> pa.Table:
         elif not (math.isfinite(moments.mean) and math.isfinite(moments.sd)):
             row["note"] = "The values are too large for their mean or sd to be computed."
         rows.append(row)
-    return pa.Table.from_pylist(rows, SCHEMA)
+    columns = COLUMNS | dict.fromkeys(QUANTILES if sketches else (), pa.float64())
+    return pa.Table.from_pylist(rows, pa.schema(columns | {"note": pa.string()}))
