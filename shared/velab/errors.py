@@ -1,8 +1,10 @@
-"""The error raised for bad input, and the phrases its messages are made of."""
+"""Errors and warnings about input, and the phrases that their messages are made of."""
 
 import json
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+import msgspec
 
 
 class InputError(ValueError):
@@ -15,6 +17,17 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.field}: {self.reason}" if self.field else self.reason
+
+
+class TooLargeError(InputError):
+    """A file is past a limit on its size."""
+
+
+class RunWarning(msgspec.Struct, frozen=True):
+    """Something to know before using a run's numbers, or a dataset."""
+
+    code: str
+    message: str
 
 
 def quote(value: object, width: int = 60) -> str:

@@ -16,18 +16,14 @@ import numpy as np
 import pyarrow as pa
 
 from velab.errors import InputError
+from velab.errors import RunWarning as RunWarning
 from velab.limits import DEFAULT_LIMITS, Limits
 from velab.specs.base import Spec
+from velab.tables.dataset import Dataset
 from velab.tables.parts import Part
+from velab.tables.read import read_rows
 
 S = TypeVar("S", bound=Spec)
-
-
-class RunWarning(msgspec.Struct, frozen=True):
-    """Something to know before using a run's numbers."""
-
-    code: str
-    message: str
 
 
 @dataclass(frozen=True)
@@ -54,16 +50,29 @@ class Outcome:
     warnings: Sequence[RunWarning] = ()
 
 
-def _no_dataset(name: str, reference: str) -> pa.Table:
+def _no_dataset(name: str, reference: str) -> Dataset:
     raise InputError(name, "there is no such dataset.")
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a job may use beside its spec. `dataset(field, reference)` loads a dataset."""
+    """What a job may use beside its spec. `stored(field, reference)` finds a dataset."""
 
     limits: Limits = DEFAULT_LIMITS
-    dataset: Callable[[str, str], pa.Table] = _no_dataset
+    stored: Callable[[str, str], Dataset] = _no_dataset
+    # What the readers of the job's datasets had to say. These join the run's own warnings.
+    warnings: list[RunWarning] = field(default_factory=list)
+
+    def dataset(
+        self, field: str, given: str | Sequence[Mapping[str, Any]], date_order: str | None = None
+    ) -> Dataset:
+        """The table that a spec's `field` refers to, or gives inline."""
+        if isinstance(given, str):
+            found = self.stored(field, given)
+        else:
+            found = read_rows(given, self.limits, field)
+        self.warnings.extend(RunWarning(w.code, f"{field}: {w.message}") for w in found.warnings)
+        return found.used_as(field, date_order)
 
 
 class Job(ABC, Generic[S]):

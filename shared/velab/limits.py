@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass, fields
 
-from velab.errors import InputError
+from velab.errors import InputError, TooLargeError
 
 
 @dataclass(frozen=True)
@@ -12,8 +12,13 @@ class Limits:
 
     max_scenarios: int = 10**12
     max_stored_rows: int = 10**9
+    max_simulated_studies: int = 10**11
     max_axis_values: int = 10**7
     max_nesting: int = 20
+    max_unpacked_bytes: int = 2**30
+    max_columns: int = 2000
+    max_cells: int = 2 * 10**8
+    max_model_terms: int = 500
 
     def check(self, name: str, amount: int, field: str, unit: str, advice: str = "") -> None:
         """Refuse `amount` of `unit` in `field` if it is above the limit called `name`."""
@@ -22,6 +27,17 @@ class Limits:
             shown = f"{amount:,}" if amount < 10**30 else "over 10^30"
             reason = f"{shown} {unit} is above the limit of {limit:,} (VELAB_{name.upper()})."
             raise InputError(field, f"{reason} {advice}".rstrip())
+
+    def check_unpacked(self, size: int) -> None:
+        if size > self.max_unpacked_bytes:
+            limit = f"{self.max_unpacked_bytes:,} bytes (VELAB_MAX_UNPACKED_BYTES)"
+            raise TooLargeError("", f"unpacked, the file is above the limit of {limit}.")
+
+    def check_cells(self, rows: int, columns: int, weight: int = 1) -> None:
+        if rows * columns * weight > self.max_cells:
+            limit = f"{self.max_cells // weight:,} cells in this format (VELAB_MAX_CELLS)"
+            reason = f"{rows:,} rows of {columns:,} columns are above the limit of {limit}."
+            raise TooLargeError("", f"{reason} Leave out the columns that are not needed.")
 
 
 DEFAULT_LIMITS = Limits()

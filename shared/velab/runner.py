@@ -3,17 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import msgspec
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
+from velab.errors import InputError
 from velab.job import Context, RunWarning, distinct
 from velab.kinds import make_job, parse_spec
-from velab.specs.documents import load, plain
+from velab.limits import DEFAULT_LIMITS
+from velab.sources import SpecSource, split
+from velab.tables.dataset import Dataset
 from velab.tables.parts import Part
+from velab.tables.read import read_frame, read_path
 from velab.version import __version__
 
 
@@ -40,13 +44,23 @@ class Result(Mapping[str, pa.Table]):
         return f"<velab.Result {sizes}; {len(self.warnings)} warnings>"
 
 
-def run(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
+def run(spec: SpecSource) -> Result:
     """Run a spec, given as a dict or as the path of a TOML or JSON file, with no service.
 
+    Where the spec takes a dataset, give a path, a data frame or an Arrow table.
     Raises `InputError` if the spec cannot be run.
     """
-    document = spec if isinstance(spec, Mapping) else load(spec)
-    job = make_job(parse_spec(plain(document)), Context())
+    document, sources = split(spec)
+
+    def read(field: str, _: str) -> Dataset:
+        if field not in sources:
+            raise InputError(field, "an id means nothing without its service. Give a path instead.")
+        content, options = sources[field].content, sources[field].options
+        reader = read_path if isinstance(content, Path) else read_frame
+        return reader(content, options, DEFAULT_LIMITS, field)
+
+    context = Context(stored=read)
+    job = make_job(parse_spec(document), context)
     pieces: dict[str, list[pa.Table]] = defaultdict(list)
 
     def compute(chunk: int) -> bytes:
@@ -66,4 +80,4 @@ def run(spec: Mapping[str, Any] | str | PathLike[str]) -> Result:
         for name, table in outcome.tables.items()
     }
     filled = msgspec.json.decode(msgspec.json.encode(job.spec))
-    return Result(tables, filled, distinct(outcome.warnings), __version__)
+    return Result(tables, filled, distinct([*context.warnings, *outcome.warnings]), __version__)

@@ -1,7 +1,7 @@
 """The base classes of every spec."""
 
 import secrets
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import msgspec
 
@@ -12,6 +12,20 @@ Labels = Annotated[
     ],
     msgspec.Meta(max_length=50, description="Your own tags. Runs can be listed by them."),
 ]
+DatasetId = Annotated[
+    str,
+    msgspec.Meta(
+        min_length=1, description="The id of a dataset.", examples=["ds_0663239f3a3434443483b15f"]
+    ),
+]
+# A table in a spec: a dataset, or its rows.
+Data = (
+    DatasetId
+    | Annotated[
+        list[dict[str, str | int | float | bool | None]],
+        msgspec.Meta(min_length=1, description="Rows, each an object by column name."),
+    ]
+)
 Seed = (
     Annotated[
         int,
@@ -32,6 +46,9 @@ class Section(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 class Spec(Section, frozen=True, kw_only=True, tag_field="kind"):
     """What to run. Each kind subclasses this with its `tag`."""
+
+    # The fields that may refer to a dataset.
+    dataset_fields: ClassVar[tuple[str, ...]] = ()
 
     labels: Labels = {}
 

@@ -30,7 +30,7 @@ _SHAPES: dict[type[mi.Type], tuple[tuple[type, ...], str]] = {
 }
 
 
-def convert(document: object, target: type[T]) -> T:
+def convert(document: object, target: type[T], field: str = "") -> T:
     try:
         return msgspec.convert(document, target, strict=True)
     except msgspec.ValidationError:
@@ -38,8 +38,8 @@ def convert(document: object, target: type[T]) -> T:
     try:
         return msgspec.convert(document, target, strict=True)
     except msgspec.ValidationError as error:
-        faults = _faults(document, mi.type_info(target), "")
-        raise next(faults, InputError("", str(error))) from None
+        faults = _faults(document, mi.type_info(target), field)
+        raise next(faults, InputError(field, str(error))) from None
 
 
 def _with_whole_numbers(value: Any) -> Any:

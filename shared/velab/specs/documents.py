@@ -1,6 +1,6 @@
 """A spec as a plain document: dicts, lists, text, finite numbers, booleans and None."""
 
-import codecs
+import io
 import json
 import math
 import re
@@ -13,6 +13,7 @@ from typing import Any
 
 from velab.errors import InputError, quote
 from velab.limits import DEFAULT_LIMITS, Limits
+from velab.tables.encoding import to_utf8
 
 _NOT_TEXT = re.compile("[\x00\ud800-\udfff]")
 
@@ -21,7 +22,11 @@ def load(path: str | PathLike[str]) -> dict[str, Any]:
     """Read a TOML or JSON spec file."""
     file = Path(path)
     try:
-        text = _decode(file.read_bytes())
+        with file.open("rb") as source, io.BytesIO() as target:
+            to_utf8(source, target)
+            text = target.getvalue().decode().replace("\r\n", "\n").replace("\r", "\n")
+    except InputError as error:
+        raise InputError(str(file), "is not a text file. A spec is TOML or JSON.") from error
     except OSError as error:
         raise InputError(str(file), f"cannot be read: {error.strerror}.") from None
     if file.suffix.lower() == ".json" or text.lstrip().startswith("{"):
@@ -32,19 +37,10 @@ def load(path: str | PathLike[str]) -> dict[str, Any]:
         raise InputError(str(file), f"not valid TOML: {error}.") from None
 
 
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
-
-
 def parse_json(text: str | bytes, source: str = "body") -> dict[str, Any]:
     """Parse a JSON object. A key given twice is refused, as one of its values would be lost."""
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=without_repeats)
     except InputError:
         raise
     except RecursionError:
@@ -56,7 +52,7 @@ def parse_json(text: str | bytes, source: str = "body") -> dict[str, Any]:
     return document
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     document: dict[str, Any] = {}
     for key, value in pairs:
         if key in document:

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from velab.tables import deltas
 
 _WORTH_FILTERING = 4096
-_COMPRESSED = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False)
+COMPRESSED = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False)
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Part:
             fields.append(pa.field(name, cells[-1].type, metadata=metadata))
         schema = pa.schema(fields, metadata={"shape": json.dumps(self.shape)})
         sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, schema, options=_COMPRESSED) as writer:
+        with pa.ipc.new_stream(sink, schema, options=COMPRESSED) as writer:
             writer.write_batch(pa.record_batch(cells, schema=schema))
         return bytes(sink.getvalue())
 

@@ -1,0 +1,64 @@
+"""The files and data frames that a spec names, on the caller's side.
+
+Only the library and the client look at these. To the service a dataset is an id, never a path.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from velab.errors import InputError
+from velab.kinds import JOBS
+from velab.specs.convert import convert
+from velab.specs.documents import load, plain
+from velab.tables.options import ReadOptions
+from velab.tables.read.typed import is_frame
+
+SpecSource = Mapping[str, Any] | str | PathLike[str]
+
+DATASET_ID = re.compile(r"ds_[0-9a-f]{24}")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A `Path` or a data frame, and how to read it."""
+
+    content: Any
+    options: ReadOptions
+
+
+def _source(value: Any, field: str, folder: Path) -> Source | None:
+    options: dict[str, Any] = {}
+    if isinstance(value, Mapping):
+        options = dict(value)
+        if "path" not in options:
+            raise InputError(field, 'an object here needs a path, as in {path = "cases.csv"}.')
+        value = options.pop("path")
+    elif isinstance(value, str) and DATASET_ID.fullmatch(value):
+        return None
+    if isinstance(value, str | PathLike):
+        value = folder / Path(value).expanduser()
+    elif not is_frame(value):
+        return None
+    return Source(value, convert(plain(options), ReadOptions, field))
+
+
+def split(spec: SpecSource) -> tuple[dict[str, Any], dict[str, Source]]:
+    """A spec's plain document, and by field the sources that it names.
+
+    In the document, each such field holds a description of its source. Paths in a spec file are
+    relative to that file.
+    """
+    document = dict(spec) if isinstance(spec, Mapping) else load(spec)
+    folder = Path() if isinstance(spec, Mapping) else Path(spec).parent
+    job = JOBS.get(str(document.get("kind")))
+    sources = {}
+    for field in job.spec_type.dataset_fields if job else ():
+        if source := _source(document.get(field), field, folder):
+            sources[field] = source
+            is_file = isinstance(source.content, Path)
+            document[field] = str(source.content) if is_file else "(data frame)"
+    return plain(document), sources

@@ -1,0 +1,75 @@
+"""A text file's encoding. Spec files share this with data files."""
+
+import codecs
+from typing import IO
+
+from velab.errors import InputError, RunWarning, quote
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_TEXT_CODECS = ("utf-8", "utf-16", "utf-32", "cp", "iso8859", "mac-", "koi8", "ascii", "tis")
+_ASIAN_CODECS = ("gb", "big5", "euc", "shift_jis")
+
+
+def _evident(start: bytes) -> str | None:
+    for mark, name in _MARKS.items():
+        if start.startswith(mark):
+            return name
+    for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(start) / 4:
+            return name
+    return None
+
+
+def _checked(name: str) -> str:
+    try:
+        known = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        known = ""
+    if not known.startswith(_TEXT_CODECS + _ASIAN_CODECS):
+        raise InputError("encoding", f"{quote(name)} is not an encoding, such as utf-8 or cp1250.")
+    return known
+
+
+def _transcode(file: IO[bytes], target: IO[bytes], name: str) -> bool:
+    file.seek(0)
+    target.seek(0)
+    target.truncate()
+    decoder = codecs.getincrementaldecoder(name)()
+    try:
+        while piece := file.read(2**20):
+            # Files that were joined end to end have byte-order marks in the middle too.
+            text = decoder.decode(piece).replace("\ufeff", "").replace("\x1a", "")
+            if "\0" in text:
+                return False
+            target.write(text.encode())
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return False
+    return True
+
+
+def to_utf8(
+    file: IO[bytes], target: IO[bytes], given: str | None = None
+) -> tuple[str, list[RunWarning]]:
+    """Copy `file` to `target` as UTF-8, and return the encoding that it had."""
+    file.seek(0)
+    certain = _checked(given) if given else _evident(file.read(4096))
+    for name in [certain] if certain else ["utf-8", "cp1252", "latin-1"]:
+        if _transcode(file, target, name):
+            message = (
+                f"The file is not UTF-8, and was read as {name}. "
+                "If its accents look wrong, set the file's option encoding."
+            )
+            guessed = not certain and name != "utf-8"
+            return name, [RunWarning("guessed_encoding", message)] if guessed else []
+    if certain:
+        raise InputError(
+            "", f"this is not text in {certain}: it is damaged, or in another encoding."
+        )
+    raise InputError("", "this is not text, nor an xlsx, Parquet or gzip file.")

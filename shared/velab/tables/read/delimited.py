@@ -1,0 +1,187 @@
+"""CSV and its relatives, already in UTF-8."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from velab.errors import InputError, RunWarning
+from velab.limits import Limits
+from velab.tables.dataset import Reading
+from velab.tables.options import ReadOptions, how_to_set
+from velab.tables.read import header
+from velab.tables.read.tidy import RawTable, columns_of
+
+_SAMPLE_BYTES = 2**20
+_SNIFFED_ROWS = 200
+# In order of preference: commas also turn up inside the cells of the others.
+_DELIMITERS = "\t;|,"
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    delimiter: str
+    # R's write.table puts a backslash before a quote, where others double it.
+    escape: str | None = None
+
+    def rows(self, lines: Iterable[str], strict: bool = False) -> Iterator[list[str]]:
+        return csv.reader(
+            lines,
+            delimiter=self.delimiter,
+            escapechar=self.escape,
+            skipinitialspace=True,
+            strict=strict,
+        )
+
+    def sample(self, text: str, most: int) -> list[list[str]]:
+        rows: list[list[str]] = []
+        with suppress(csv.Error):
+            rows.extend(islice(self.rows(io.StringIO(text, newline="")), most))
+        return rows
+
+
+def _sniff(text: str, options: ReadOptions) -> _Dialect:
+    escape = "\\" if re.search(r'\\"[^\t;|,\r\n"]', text) else None
+    declared = re.match(r'"?sep=([\t;|,])"?[\t;,]*[\r\n]', text, re.IGNORECASE)
+    if given := options.delimiter or (declared and declared[1]):
+        return _Dialect(given.replace("tab", "\t"), escape)
+
+    def score(delimiter: str) -> int:
+        """How many rows have the usual number of cells, from the header down."""
+        rows = _Dialect(delimiter, escape).sample(text, _SNIFFED_ROWS)
+        start = options.header_row - 1 if options.header_row else header.find(rows)
+        if start is None or start >= len(rows) or len(rows[start]) < 2:
+            return 0
+        width = len(rows[start])
+        fitting = sum(len(row) in (width, width + 1) for row in rows[start:])
+        return fitting or 1
+
+    spaces = " " if re.match(r'"[^"\n]*" "', text) else ""
+    best = max(_DELIMITERS + spaces, key=score)
+    if score(best):
+        return _Dialect(best, escape)
+    # One column, whose commas are decimal marks; or no header, which is reported later.
+    first = Counter(text.lstrip().partition("\n")[0])
+    return _Dialect(max(_DELIMITERS, key=lambda delimiter: first[delimiter]), escape)
+
+
+def read(file: IO[bytes], options: ReadOptions, limits: Limits) -> RawTable:
+    file.seek(0)
+    text = file.read(_SAMPLE_BYTES).decode(errors="ignore")
+    dialect = _sniff(text, options)
+    sample = dialect.sample(text, header.SAMPLE_ROWS)
+    limits.check("max_columns", max(map(len, sample), default=0), "", "columns")
+    if sample and sample[0] and sample[0][0].lower().startswith("sep="):
+        sample[0] = []
+    start = header.choose(sample, options.header_row)
+    names = _with_row_names(sample[start], [row for row in sample[start + 1 :][:100] if row])
+    limits.check_cells(_count_lines(file) - start - 1, len(names))
+
+    warnings: list[RunWarning] = []
+    columns = _read_regular(file, dialect, start + 1, len(names), sample)
+    if columns is None:
+        columns = _read_irregular(file, dialect, start + 1, len(names), warnings)
+    kind = "tsv" if dialect.delimiter == "\t" else "csv"
+    reading = Reading(kind, delimiter=dialect.delimiter, header_row=start + 1)
+    return RawTable(names, columns, reading, warnings)
+
+
+def _with_row_names(names: list[str], rows: list[list[str]]) -> list[str]:
+    """R's write.table leaves the first column, of distinct row names, out of the header."""
+    if rows and all(len(row) == len(names) + 1 for row in rows):
+        firsts = [row[0] for row in rows]
+        numbered = all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(firsts)
+        if numbered and any(row[-1] for row in rows) and (len(rows) > 2 or firsts[0] == "1"):
+            return ["", *names]
+    return names
+
+
+def _count_lines(file: IO[bytes]) -> int:
+    file.seek(0)
+    pieces = iter(lambda: file.read(2**20), b"")
+    return sum(max(piece.count(b"\n"), piece.count(b"\r")) for piece in pieces)
+
+
+def _read_regular(
+    file: IO[bytes], dialect: _Dialect, skip: int, width: int, sample: header.Rows
+) -> list[pa.ChunkedArray] | None:
+    """Arrow's fast reader. None if the file has a trait that it would refuse or misread."""
+    if any("\n" in cell or "\r" in cell for row in sample[:skip] for cell in row):
+        return None
+    names = [str(i) for i in range(width)]
+    file.seek(0)
+    try:
+        table = pyarrow.csv.read_csv(
+            file,
+            pyarrow.csv.ReadOptions(skip_rows=skip, column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=dialect.delimiter,
+                escape_char=dialect.escape or False,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
+            ),
+        ).unify_dictionaries()
+    except pa.ArrowInvalid:
+        return None
+    # A line break in a cell may be an unclosed quote that swallowed rows.
+    texts = (column.chunk(0).dictionary for column in table.columns if column.num_chunks)
+    if any(pc.match_substring_regex(text, r'[\r\n]|^ +"').true_count for text in texts):
+        return None
+    return list(table.columns)
+
+
+def _read_irregular(
+    file: IO[bytes], dialect: _Dialect, skip: int, width: int, warnings: list[RunWarning]
+) -> list[pa.ChunkedArray]:
+    """Python's reader, for short rows, spaces around quotes, and line breaks in cells."""
+    short: list[int] = []
+
+    def rows(lines: IO[str], strict: bool) -> Iterator[list[str]]:
+        lines.seek(0)
+        short.clear()
+        number = 0
+        try:
+            for number, row in enumerate(dialect.rows(lines, strict), 1):
+                if number <= skip:
+                    continue
+                if not strict and any("\n" in cell or "\r" in cell for cell in row):
+                    raise InputError(f"row {number}", "a quote opens here and is not closed.")
+                if any(cell.strip() for cell in row[width:]):
+                    reason = f"has {len(row)} cells, but the header has {width}. Quote cells that"
+                    advice = f"hold the delimiter. Is it the wrong one? {how_to_set('delimiter')}"
+                    raise InputError(f"row {number}", f"{reason} {advice}")
+                if len(row) < width and any(cell.strip() for cell in row[1:]):
+                    short.append(number)
+                yield row
+        except csv.Error:
+            if strict:
+                raise
+            reason = "a quote opens here and is not closed, or a cell is far too long."
+            raise InputError(f"row {number + 1}", reason) from None
+
+    lines = io.TextIOWrapper(file, "utf-8", newline="")
+    try:
+        columns = columns_of(rows(lines, strict=True), width)
+    except csv.Error:
+        columns = columns_of(rows(lines, strict=False), width)
+    finally:
+        lines.detach()
+    if short:
+        message = (
+            f"{len(short):,} rows, the first of them row {short[0]}, have fewer cells than the "
+            "header. Their last cells count as missing. Is the file cut short?"
+        )
+        warnings.append(RunWarning("short_rows", message))
+    return columns
