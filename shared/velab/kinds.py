@@ -5,11 +5,14 @@ from typing import Any
 
 from velab.errors import InputError, listing, not_one_of
 from velab.job import Context, Job
+from velab.simulation.job import SimulationJob
 from velab.specs.base import Spec
 from velab.specs.convert import convert
 from velab.sweep.job import SweepJob
 
-JOBS: Mapping[str, type[Job[Any]]] = {job.spec_type.kind(): job for job in (SweepJob,)}
+JOBS: Mapping[str, type[Job[Any]]] = {
+    job.spec_type.kind(): job for job in (SweepJob, SimulationJob)
+}
 
 
 def parse_spec(document: Mapping[str, Any]) -> Spec:

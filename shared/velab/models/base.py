@@ -80,7 +80,8 @@ class Model:
         self._undefined = self._declared(Undefined).values()
 
     def _declared(self, kind: type[D]) -> dict[str, D]:
-        return {name: item for name, item in vars(self.terms).items() if isinstance(item, kind)}
+        declared = {k: item for base in self.terms.__mro__[::-1] for k, item in vars(base).items()}
+        return {name: item for name, item in declared.items() if isinstance(item, kind)}
 
     def __repr__(self) -> str:
         return f"<velab model {self.name}: {self.summary}>"

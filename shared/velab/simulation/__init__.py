@@ -1,0 +1,1 @@
+"""How well a study of a given size would do, and what size it needs."""
