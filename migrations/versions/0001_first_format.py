@@ -61,6 +61,35 @@ def upgrade() -> None:
         sa.Column("rows", sa.BigInteger, nullable=False),
         sa.Column("data", sa.LargeBinary, nullable=False),
     )
+    op.create_table(
+        "datasets",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("owner", sa.Text, nullable=False),
+        sa.Column("blobs", sa.Integer, nullable=False),
+        sa.Column("idempotency_key", sa.Text),
+        sa.Column("fingerprint", sa.Text),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("description", sa.Text, nullable=False),
+        sa.UniqueConstraint("owner", "idempotency_key", name="datasets_idempotency"),
+    )
+    op.create_index("datasets_by_owner", "datasets", ["owner", "id"])
+    op.create_table(
+        "dataset_blobs",
+        sa.Column(
+            "dataset_id",
+            sa.Text,
+            sa.ForeignKey("datasets.id", ondelete="CASCADE"),
+            primary_key=True,
+        ),
+        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("data", sa.LargeBinary, nullable=False),
+    )
+    op.create_table(
+        "run_datasets",
+        _run_id(),
+        sa.Column("dataset_id", sa.Text, sa.ForeignKey("datasets.id"), primary_key=True),
+    )
     if op.get_bind().dialect.name == "postgresql":
         # The blobs are compressed already; letting Postgres try again triples the time to write.
         op.execute("ALTER TABLE parts ALTER COLUMN data SET STORAGE EXTERNAL")
+        op.execute("ALTER TABLE dataset_blobs ALTER COLUMN data SET STORAGE EXTERNAL")

@@ -28,6 +28,7 @@ class Settings:
     max_attempts: int = 5
     dispatch_window: int = 1
     max_body_bytes: int = 16 * 2**20
+    max_upload_bytes: int = 2**29
     limits: Limits = field(default_factory=Limits)
 
     @classmethod

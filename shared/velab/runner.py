@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -13,11 +12,9 @@ from threadpoolctl import threadpool_limits
 from velab.errors import InputError
 from velab.job import Context, RunWarning, distinct
 from velab.kinds import make_job, parse_spec
-from velab.limits import DEFAULT_LIMITS
 from velab.sources import SpecSource, split
 from velab.tables.dataset import Dataset
 from velab.tables.parts import Part
-from velab.tables.read import read_frame, read_path
 from velab.version import __version__
 
 
@@ -55,9 +52,7 @@ def run(spec: SpecSource) -> Result:
     def read(field: str, _: str) -> Dataset:
         if field not in sources:
             raise InputError(field, "an id means nothing without its service. Give a path instead.")
-        content, options = sources[field].content, sources[field].options
-        reader = read_path if isinstance(content, Path) else read_frame
-        return reader(content, options, DEFAULT_LIMITS, field)
+        return sources[field].read(field)
 
     context = Context(stored=read)
     job = make_job(parse_spec(document), context)

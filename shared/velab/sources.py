@@ -4,18 +4,24 @@ Only the library and the client look at these. To the service a dataset is an id
 """
 
 import re
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+import pyarrow.parquet as pq
 
 from velab.errors import InputError
 from velab.kinds import JOBS
+from velab.limits import DEFAULT_LIMITS
 from velab.specs.convert import convert
 from velab.specs.documents import load, plain
+from velab.tables.dataset import Dataset
 from velab.tables.options import ReadOptions
-from velab.tables.read.typed import is_frame
+from velab.tables.read import read_file, read_frame
+from velab.tables.read.typed import is_frame, to_arrow
 
 SpecSource = Mapping[str, Any] | str | PathLike[str]
 
@@ -29,8 +35,30 @@ class Source:
     content: Any
     options: ReadOptions
 
+    @property
+    def name(self) -> str:
+        return self.content.name if isinstance(self.content, Path) else "data frame"
 
-def _source(value: Any, field: str, folder: Path) -> Source | None:
+    def open(self, field: str) -> IO[bytes]:
+        """The file, or the data frame as Parquet."""
+        if not isinstance(self.content, Path):
+            file = tempfile.TemporaryFile()  # noqa: SIM115 (The caller closes it.)
+            pq.write_table(to_arrow(self.content, field), file)
+            return file
+        try:
+            return self.content.open("rb")
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", error)
+            raise InputError(field, f"{self.content} cannot be read: {reason}.") from None
+
+    def read(self, field: str) -> Dataset:
+        if not isinstance(self.content, Path):
+            return read_frame(self.content, self.options, DEFAULT_LIMITS, field)
+        with self.open(field) as file:
+            return read_file(file, self.options, DEFAULT_LIMITS, field)
+
+
+def as_source(value: Any, field: str, folder: Path) -> Source | None:
     options: dict[str, Any] = {}
     if isinstance(value, Mapping):
         options = dict(value)
@@ -57,7 +85,7 @@ def split(spec: SpecSource) -> tuple[dict[str, Any], dict[str, Source]]:
     job = JOBS.get(str(document.get("kind")))
     sources = {}
     for field in job.spec_type.dataset_fields if job else ():
-        if source := _source(document.get(field), field, folder):
+        if source := as_source(document.get(field), field, folder):
             sources[field] = source
             is_file = isinstance(source.content, Path)
             document[field] = str(source.content) if is_file else "(data frame)"

@@ -6,7 +6,7 @@ import msgspec
 from litestar import Response
 from litestar.exceptions import HTTPException
 
-from velab.errors import InputError
+from velab.errors import InputError, TooLargeError
 from velab_service.api.operations import AnyRequest
 from velab_service.problems import Problem, ServiceError
 from velab_service.store.database import UNAVAILABLE, describe, is_disk_full
@@ -23,7 +23,9 @@ _FRAMEWORK_DETAILS = {
 def as_problem(error: Exception) -> tuple[Problem, dict[str, str]]:
     """The document and the headers that answer an error."""
     if isinstance(error, InputError):
-        return Problem.of(422, str(error), error.field), {}
+        return Problem.of(
+            413 if isinstance(error, TooLargeError) else 422, str(error), error.field
+        ), {}
     if isinstance(error, ServiceError):
         retry = {"Retry-After": "5"} if error.status == 503 else {}
         return Problem.of(error.status, str(error)), retry | error.headers

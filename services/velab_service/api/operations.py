@@ -4,29 +4,47 @@ Litestar's own decoding is loose and its OpenAPI drops discriminators and limits
 declares msgspec types once, and both the parsing and the OpenAPI document come from those.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from functools import cache
+from typing import Annotated, Any, TypeVar
 from urllib.parse import urlencode
 
 import msgspec
+from anyio import to_thread
 from litestar import HttpMethod, Request, Response, route
 from litestar.handlers import HTTPRouteHandler
 from msgspec import inspect as mi
 
 from velab.errors import InputError, not_one_of
-from velab.specs.convert import convert
+from velab.specs.convert import alternatives, convert
 from velab.specs.documents import plain
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 
 AnyRequest = Request[Any, Any, Any]
-Q = TypeVar("Q", bound="Query")
+Q = TypeVar("Q", bound=msgspec.Struct)
+T = TypeVar("T")
 JSON = "application/json"
+_LONGEST_KEY = 255
+IDEMPOTENCY_KEY = {
+    "Idempotency-Key": Annotated[
+        str,
+        msgspec.Meta(
+            max_length=_LONGEST_KEY,
+            description="Makes a retry safe: the same key and body give the same answer.",
+        ),
+    ]
+}
 
 
 class Query(msgspec.Struct, frozen=True, kw_only=True):
     """A route's query parameters. This base has none."""
+
+
+class PageQuery(Query, frozen=True):
+    limit: Annotated[int, msgspec.Meta(ge=1, le=1000, description="Items in a page.")] = 50
+    before: Annotated[str | None, msgspec.Meta(description="List what precedes this id.")] = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +54,7 @@ class Operation:
     method: str
     path: str
     status: int = 200
-    query: type[Query] = Query
+    query: type[msgspec.Struct] = Query
     headers: Mapping[str, Any] = field(default_factory=dict)
     body: Mapping[str, Any] = field(default_factory=dict)
     reply: Mapping[str, Any] = field(default_factory=dict)
@@ -63,17 +81,19 @@ def owner_of(request: AnyRequest) -> str:
     return ""
 
 
-def read_query(request: AnyRequest, declared: type[Q]) -> Q:
-    """The query string, checked like a spec: a misspelt parameter is refused."""
-    info = mi.type_info(declared)
-    assert isinstance(info, mi.StructType)
-    types = {member.name: member.type for member in info.fields}
+async def for_owner(request: AnyRequest, action: Callable[..., T], *arguments: object) -> T:
+    """Call `action(backend, owner, *arguments)` in a thread."""
+    return await to_thread.run_sync(action, backend_of(request), owner_of(request), *arguments)
+
+
+def read_query(request: AnyRequest, declared: type[Q], more: Iterable[tuple[str, str]] = ()) -> Q:
+    """The query string and any `more` pairs, checked like a spec: a misspelt parameter is refused."""
+    types = _field_types(declared)
     document: dict[str, Any] = {}
-    for name, text in request.query_params.multi_items():
+    for name, text in (*request.query_params.multi_items(), *more):
         if name not in types:
             raise InputError(name[:100], not_one_of(name, "a query parameter here", types))
         expected = types[name]
-        expected = expected.type if isinstance(expected, mi.Metadata) else expected
         if isinstance(expected, mi.ListType):
             document.setdefault(name, []).append(text)
         elif name in document:
@@ -82,6 +102,13 @@ def read_query(request: AnyRequest, declared: type[Q]) -> Q:
             numeric = isinstance(expected, mi.IntType | mi.FloatType)
             document[name] = _number(text) if numeric else text
     return convert(plain(document), declared)
+
+
+@cache
+def _field_types(declared: Any) -> dict[str, mi.Type]:
+    info = mi.type_info(declared)
+    assert isinstance(info, mi.StructType)
+    return {member.name: alternatives(member.type)[0] for member in info.fields}
 
 
 def _number(text: str) -> float | str:
@@ -98,15 +125,29 @@ def link(path: str, query: Query, **changes: object) -> str:
     return f"{path}?{urlencode(given, doseq=True)}"
 
 
-async def read_body(request: AnyRequest) -> bytes:
-    most = backend_of(request).settings.max_body_bytes
-    body = bytearray()
-    async for piece in request.stream():
-        body += piece
-        if len(body) > most:
-            detail = f"The body is above the limit of {most:,} bytes (VELAB_MAX_BODY_BYTES)."
+async def body_pieces(request: AnyRequest, setting: str) -> AsyncIterator[bytes]:
+    """The body, up to the size that `setting` allows."""
+    most: int = getattr(backend_of(request).settings, setting)
+    detail = f"The body is above the limit of {most:,} bytes (VELAB_{setting.upper()})."
+    if (request.content_length or 0) > most:
+        raise ServiceError(413, detail)
+    size, more = 0, True
+    while more:
+        message = await request.receive()
+        if message["type"] != "http.request":
+            raise ServiceError(400, "The connection closed before the whole body had arrived.")
+        size, more = size + len(message["body"]), message["more_body"]
+        if size > most:
             raise ServiceError(413, detail)
-    return bytes(body)
+        if message["body"]:
+            yield message["body"]
+
+
+def idempotency_key(request: AnyRequest) -> str:
+    key = request.headers.get("Idempotency-Key", "")
+    if len(key) > _LONGEST_KEY:
+        raise InputError("Idempotency-Key", f"is longer than {_LONGEST_KEY} characters.")
+    return key
 
 
 def json_reply(

@@ -5,7 +5,6 @@ import operator
 from typing import Annotated
 
 import msgspec
-from anyio import to_thread
 from litestar import Response
 from litestar.params import FromPath
 
@@ -13,33 +12,28 @@ from velab.errors import InputError, not_one_of
 from velab.kinds import JOBS
 from velab.specs.documents import parse_json
 from velab_service.api.operations import (
+    IDEMPOTENCY_KEY,
     JSON,
     AnyRequest,
+    PageQuery,
     Query,
-    backend_of,
+    body_pieces,
+    for_owner,
+    idempotency_key,
     json_reply,
     link,
     no_content,
     operation,
-    owner_of,
-    read_body,
     read_query,
 )
 from velab_service.runs import manage
+from velab_service.runs.backend import Backend
 from velab_service.runs.records import Run, Status
 from velab_service.runs.submit import submit
 from velab_service.store import runs
 
 _LONGEST_WAIT_SECONDS = 300
-_LONGEST_KEY = 255
-AnySpec = functools.reduce(operator.or_, (job.spec_type for job in JOBS.values()))
-IdempotencyKey = Annotated[
-    str,
-    msgspec.Meta(
-        max_length=_LONGEST_KEY,
-        description="Makes a retry safe: the same key and spec give the same run.",
-    ),
-]
+_AnySpec = functools.reduce(operator.or_, (job.spec_type for job in JOBS.values()))
 
 
 class WaitQuery(Query, frozen=True):
@@ -50,13 +44,6 @@ class WaitQuery(Query, frozen=True):
             description=f"Seconds to wait for the run to end; {_LONGEST_WAIT_SECONDS} at most.",
         ),
     ] = 0
-
-
-class PageQuery(Query, frozen=True):
-    limit: Annotated[int, msgspec.Meta(ge=1, le=1000, description="Items in a page.")] = 50
-    before: Annotated[str | None, msgspec.Meta(description="List what is older than this id.")] = (
-        None
-    )
 
 
 class RunsQuery(PageQuery, frozen=True):
@@ -76,7 +63,7 @@ class RunPage(msgspec.Struct):
 
 
 async def fetch_run(request: AnyRequest, run_id: str) -> Run:
-    return await to_thread.run_sync(manage.get_run, backend_of(request), owner_of(request), run_id)
+    return await for_owner(request, manage.get_run, run_id)
 
 
 async def _after_waiting(request: AnyRequest, run: Run, seconds: float) -> Run:
@@ -91,10 +78,10 @@ async def _after_waiting(request: AnyRequest, run: Run, seconds: float) -> Run:
     "/v1/runs",
     status=202,
     query=WaitQuery,
-    headers={"Idempotency-Key": IdempotencyKey},
-    body={JSON: AnySpec},
+    headers=IDEMPOTENCY_KEY,
+    body={JSON: _AnySpec},
     reply={JSON: Run},
-    problems=[413],
+    problems=[404, 413],
 )
 async def submit_run(request: AnyRequest) -> Response[bytes]:
     """Submit a spec.
@@ -102,12 +89,11 @@ async def submit_run(request: AnyRequest) -> Response[bytes]:
     Whatever can be known to be wrong is refused now. The Location header is the run's URL.
     """
     query = read_query(request, WaitQuery)
-    key = request.headers.get("Idempotency-Key") or None
-    if key and len(key) > _LONGEST_KEY:
-        raise InputError("Idempotency-Key", f"is longer than {_LONGEST_KEY} characters.")
-    body = await read_body(request)
-    backend, owner = backend_of(request), owner_of(request)
-    run = await to_thread.run_sync(lambda: submit(backend, owner, parse_json(body), key))
+    key = idempotency_key(request)
+    body = b"".join([piece async for piece in body_pieces(request, "max_body_bytes")])
+    run = await for_owner(
+        request, lambda backend, owner: submit(backend, owner, parse_json(body), key)
+    )
     run = await _after_waiting(request, run, query.wait)
     return json_reply(run, 202, {"Location": f"/v1/runs/{run.id}"})
 
@@ -119,13 +105,13 @@ async def get_run(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]
     return json_reply(await _after_waiting(request, await fetch_run(request, run_id), query.wait))
 
 
-def find_runs(request: AnyRequest, query: RunsQuery, path: str) -> RunPage:
+def find_runs(backend: Backend, owner: str, query: RunsQuery, path: str) -> RunPage:
     if query.kind is not None and query.kind not in JOBS:
         raise InputError("kind", not_one_of(query.kind, "a kind of run", JOBS))
-    with backend_of(request).database.read() as connection:
+    with backend.database.read() as connection:
         rows, more = runs.page(
             connection,
-            owner_of(request),
+            owner,
             status=query.status,
             kind=query.kind,
             tags=query.label,
@@ -140,20 +126,19 @@ def find_runs(request: AnyRequest, query: RunsQuery, path: str) -> RunPage:
 async def list_runs(request: AnyRequest) -> Response[bytes]:
     """List runs, newest first."""
     query = read_query(request, RunsQuery)
-    return json_reply(await to_thread.run_sync(find_runs, request, query, "/v1/runs"))
+    return json_reply(await for_owner(request, find_runs, query, "/v1/runs"))
 
 
 @operation("POST", "/v1/runs/{run_id}/cancel", reply={JSON: Run}, problems=[404])
 async def cancel_run(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]:
     """Cancel a run and drop its rows. One that has already ended is returned unchanged."""
-    arguments = (backend_of(request), owner_of(request), run_id)
-    return json_reply(await to_thread.run_sync(manage.cancel_run, *arguments))
+    return json_reply(await for_owner(request, manage.cancel_run, run_id))
 
 
 @operation("DELETE", "/v1/runs/{run_id}", status=204, problems=[404])
 async def delete_run(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]:
     """Delete a run and its tables, stopping it if it is active."""
-    await to_thread.run_sync(manage.delete_run, backend_of(request), owner_of(request), run_id)
+    await for_owner(request, manage.delete_run, run_id)
     return no_content()
 
 

@@ -1,9 +1,9 @@
 """Compute a claimed chunk and commit its result; after a run's last chunk, finish the run."""
 
+import functools
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -17,6 +17,7 @@ from velab.tables.parts import Part
 from velab_service.problems import Problem
 from velab_service.runs import leases
 from velab_service.runs.backend import Backend
+from velab_service.runs.datasets import load_dataset
 from velab_service.runs.leases import Claim, ClaimLostError
 from velab_service.runs.records import as_json
 from velab_service.store import chunks, parts, runs
@@ -51,13 +52,14 @@ def execute(backend: Backend, claim: Claim) -> None:
             execute(backend, finish)
 
 
-@lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=4)
 def load_job(backend: Backend, run_id: str) -> Job[Any]:
     with backend.database.read() as connection:
         row = runs.owner_and_spec(connection, run_id)
     if row is None:
         raise ClaimLostError
-    return make_job(parse_spec(msgspec.json.decode(row.spec)), Context(NO_LIMITS))
+    context = Context(NO_LIMITS, functools.partial(load_dataset, backend, row.owner))
+    return make_job(parse_spec(msgspec.json.decode(row.spec)), context)
 
 
 def _compute(backend: Backend, claim: Claim) -> Claim | None:

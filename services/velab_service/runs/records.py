@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import msgspec
 
-from velab.job import RunWarning
+from velab.errors import InputError, RunWarning
 from velab_service.problems import Problem
 from velab_service.store.runs import ACTIVE
 from velab_service.store.schema import Row
@@ -69,3 +69,11 @@ class Run(msgspec.Struct):
 
 def as_json(value: object) -> str:
     return msgspec.json.encode(value).decode()
+
+
+def check_replay(earlier: Row, fingerprint: str | None, what: str) -> Row:
+    """What an idempotency key made before, provided that it was made from the same request."""
+    if earlier.fingerprint != fingerprint:
+        reason = f"this key was used with another {what}, for {earlier.id}. Use a new key."
+        raise InputError("Idempotency-Key", reason)
+    return earlier

@@ -2,27 +2,30 @@
 
 import hashlib
 import logging
+from functools import partial
 from typing import Any
 
 import msgspec
+import sqlalchemy as sa
 
 import velab
-from velab.errors import InputError
 from velab.job import Context
 from velab.kinds import make_job, parse_spec
 from velab.specs.base import Spec
 from velab.specs.documents import plain
+from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
+from velab_service.runs.datasets import load_dataset
 from velab_service.runs.manage import get_run
-from velab_service.runs.records import Run, as_json
-from velab_service.store import chunks, runs
-from velab_service.store.schema import Row, new_id
+from velab_service.runs.records import Run, as_json, check_replay
+from velab_service.store import chunks, datasets, runs
+from velab_service.store.schema import new_id
 
 log = logging.getLogger(__name__)
 
 
 def submit(
-    backend: Backend, owner: str, document: dict[str, Any], idempotency_key: str | None = None
+    backend: Backend, owner: str, document: dict[str, Any], idempotency_key: str = ""
 ) -> Run:
     """Check a spec, store it, and send its first chunks. Once stored, the run cannot be lost."""
     settings = backend.settings
@@ -31,27 +34,36 @@ def submit(
     if idempotency_key:
         with backend.database.read() as connection:
             if earlier := runs.by_idempotency_key(connection, owner, idempotency_key):
-                return _replay(earlier, fingerprint)
+                return Run.of(check_replay(earlier, fingerprint, "spec"))
 
-    job = make_job(spec, Context(settings.limits))
+    context = Context(settings.limits, partial(load_dataset, backend, owner))
+    job = make_job(spec, context)
     run_id, total, filled = new_id("run"), job.plan(), as_json(job.spec)
     window = min(total, settings.dispatch_window)
-    with backend.database.write() as connection:
-        added = runs.add(
-            connection,
-            spec.labels,
-            id=run_id,
-            owner=owner,
-            kind=spec.kind(),
-            spec=filled,
-            version=velab.__version__,
-            build=backend.build,
-            total=total,
-            dispatched=window,
-            idempotency_key=idempotency_key,
-            fingerprint=fingerprint,
-        )
-        first = chunks.add(connection, run_id, range(window)) if added else []
+    given = (getattr(spec, field) for field in spec.dataset_fields)
+    dataset_ids = sorted({reference for reference in given if isinstance(reference, str)})
+    try:
+        with backend.database.write() as connection:
+            added = runs.add(
+                connection,
+                spec.labels,
+                id=run_id,
+                owner=owner,
+                kind=spec.kind(),
+                spec=filled,
+                warnings=as_json(context.warnings),
+                version=velab.__version__,
+                build=backend.build,
+                total=total,
+                dispatched=window,
+                idempotency_key=idempotency_key or None,
+                fingerprint=fingerprint,
+            )
+            if added:
+                datasets.hold(connection, run_id, dataset_ids)
+                first = chunks.add(connection, run_id, range(window))
+    except sa.exc.IntegrityError:
+        raise ServiceError(404, "A dataset of this spec has just been deleted.") from None
     if not added:  # A simultaneous request with the same key came first.
         return submit(backend, owner, document, idempotency_key)
     backend.queue.send(first)
@@ -66,10 +78,3 @@ def _fingerprint(spec: Spec) -> str:
         if document.get(name):
             document[name] = dict(sorted(document[name].items()))
     return hashlib.sha256(msgspec.json.encode(document)).hexdigest()
-
-
-def _replay(earlier: Row, fingerprint: str | None) -> Run:
-    if earlier.fingerprint != fingerprint:
-        reason = f"this key was used with another spec, for {earlier.id}. Use a new key."
-        raise InputError("Idempotency-Key", reason)
-    return Run.of(earlier)

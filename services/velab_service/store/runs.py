@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from velab_service.store.database import insert
-from velab_service.store.schema import Row, chunks, labels, now, parts, runs
+from velab_service.store.schema import Row, chunks, labels, now, parts, run_datasets, runs
 
 ACTIVE = ("queued", "running")
 _is_active = sa.or_(*(runs.c.status == status for status in ACTIVE))
@@ -20,7 +20,7 @@ _PAGE_SPEC_CHARACTERS = 16 * 2**20
 def add(connection: sa.Connection, tags: Mapping[str, str], **values: Any) -> bool:
     """Insert a queued run, unless its owner has one with its idempotency key."""
     new = insert(connection, runs).values(
-        status="queued", done=0, tables="[]", warnings="[]", created_at=now(), **values
+        status="queued", done=0, tables="[]", created_at=now(), **values
     )
     if connection.scalar(new.on_conflict_do_nothing().returning(runs.c.id)) is None:
         return False
@@ -109,6 +109,7 @@ def end(connection: sa.Connection, run_id: str, status: str, **values: Any) -> N
     """End a run if it is active. Only one that succeeded keeps its rows."""
     if update_active(connection, run_id, None, status=status, finished_at=now(), **values):
         connection.execute(chunks.delete().where(chunks.c.run_id == run_id))
+        connection.execute(run_datasets.delete().where(run_datasets.c.run_id == run_id))
         if status != "succeeded":
             connection.execute(parts.delete().where(parts.c.run_id == run_id))
 

@@ -114,3 +114,33 @@ parts = sa.Table(
     sa.Column("rows", sa.BigInteger, nullable=False),
     sa.Column("data", sa.LargeBinary, nullable=False),
 )
+
+datasets = sa.Table(
+    "datasets",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("blobs", sa.Integer, nullable=False),
+    sa.Column("idempotency_key", sa.Text),
+    sa.Column("fingerprint", sa.Text),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Column("description", sa.Text, nullable=False),
+    sa.UniqueConstraint("owner", "idempotency_key", name="datasets_idempotency"),
+    sa.Index("datasets_by_owner", "owner", "id"),
+)
+
+dataset_blobs = sa.Table(
+    "dataset_blobs",
+    metadata,
+    sa.Column("dataset_id", sa.ForeignKey("datasets.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("data", sa.LargeBinary, nullable=False),
+)
+
+# The datasets of active runs.
+run_datasets = sa.Table(
+    "run_datasets",
+    metadata,
+    _run_id(),
+    sa.Column("dataset_id", sa.ForeignKey("datasets.id"), primary_key=True),
+)

@@ -1,16 +1,18 @@
 """The entry point to a service."""
 
+import hashlib
 import os
 import uuid
-from collections.abc import Iterator, Mapping
-from os import PathLike
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, Self
 
-from velab.client.run import Run, run_path
-from velab.client.transport import Transport
-from velab.specs.documents import load, plain
+import msgspec
 
-SpecSource = Mapping[str, Any] | str | PathLike[str]
+from velab.client.run import Run, run_path
+from velab.client.transport import ApiError, Transport, segment
+from velab.errors import InputError
+from velab.sources import Source, SpecSource, as_source, split
 
 
 class Client:
@@ -39,11 +41,16 @@ class Client:
     def submit(self, spec: SpecSource, *, idempotency_key: str | None = None) -> Run:
         """Submit a spec, a dict or the path of a TOML or JSON file, and return at once.
 
-        Retries carry one idempotency key, so they never make a second run. Give your own to be
-        just as safe across restarts of your program.
+        Where the spec takes a dataset, a path or a data frame is uploaded first. Retries carry
+        one idempotency key, so they never make a second run. Give your own to be just as safe
+        across restarts of your program.
         """
-        document = plain(spec if isinstance(spec, Mapping) else load(spec))
-        headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+        document, sources = split(spec)
+        key = idempotency_key or uuid.uuid4().hex
+        for field, source in sources.items():
+            upload_key = hashlib.sha256(f"{field} {key}".encode()).hexdigest()
+            document[field] = self._upload(source, field, upload_key)["id"]
+        headers = {"Idempotency-Key": key}
         record = self._transport.json("POST", "/v1/runs", json=document, headers=headers)
         return Run(self._transport, record)
 
@@ -66,3 +73,36 @@ class Client:
     def models(self) -> list[dict[str, Any]]:
         """Each model's parameters and outputs."""
         return list(self._transport.json("GET", "/v1/models")["items"])
+
+    def upload(self, data: Any, *, name: str | None = None, **options: Any) -> dict[str, Any]:
+        """Upload a path or a data frame, for use in several runs, and return its description.
+
+        `options` say how to read it: encoding, delimiter, decimal, date_order, header_row, sheet
+        and missing.
+        """
+        source = as_source({"path": data, **options}, "data", Path())
+        if source is None:
+            raise InputError("data", "give a path, a data frame or an Arrow table.")
+        return self._upload(source, "data", uuid.uuid4().hex, name)
+
+    def _upload(
+        self, source: Source, field: str, key: str, name: str | None = None
+    ) -> dict[str, Any]:
+        query = msgspec.to_builtins(source.options) | {"name": name or source.name}
+        with source.open(field) as file:
+            options = {"params": query, "headers": {"Idempotency-Key": key}, "content": file}
+            try:
+                return dict(self._transport.json("POST", "/v1/datasets", **options))
+            except ApiError as error:
+                if error.field and error.detail.startswith("file"):
+                    detail = f"{field} ({source.name}){error.detail.removeprefix('file')}"
+                    raise ApiError(error.status, detail, field) from None
+                raise
+
+    def datasets(self) -> Iterator[dict[str, Any]]:
+        """Your datasets, newest first."""
+        for page in self._transport.pages("/v1/datasets", {}):
+            yield from page["items"]
+
+    def delete_dataset(self, dataset_id: str) -> None:
+        self._transport.json("DELETE", f"/v1/datasets/{segment(dataset_id)}")

@@ -8,14 +8,13 @@ from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO, Self
-from urllib.parse import quote
 
 import httpx
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from velab.client.progress import progress_bar
-from velab.client.transport import Transport
+from velab.client.transport import Transport, segment
 from velab.errors import InputError, listing
 from velab.job import RunWarning
 from velab.tables.write import WRITERS
@@ -32,7 +31,7 @@ class RunFailedError(Exception):
 
 
 def run_path(run_id: str) -> str:
-    return f"/v1/runs/{quote(run_id, safe='') or '-'}"
+    return f"/v1/runs/{segment(run_id)}"
 
 
 def file_format(path: Path) -> str:
@@ -141,7 +140,7 @@ class Run:
         return pq.ParquetFile(file)
 
     def _table_path(self, name: str) -> str:
-        return f"{run_path(self.id)}/tables/{quote(name, safe='') or '-'}"
+        return f"{run_path(self.id)}/tables/{segment(name)}"
 
     def _fetch(self, path: str, query: dict[str, str], file: BinaryIO) -> None:
         def save(response: httpx.Response) -> None:

@@ -4,6 +4,7 @@ import random
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import httpx
 
@@ -27,6 +28,11 @@ class ApiError(Exception):
 
     def __str__(self) -> str:
         return self.detail
+
+
+def segment(text: str) -> str:
+    """Text as exactly one segment of a URL's path."""
+    return quote(text, safe="").replace(".", "%2E") or "-"
 
 
 def _error(response: httpx.Response) -> ApiError:
@@ -88,6 +94,8 @@ class Transport:
         pause, failing_since = 0.1, None
         while True:
             asked_pause = 0.0
+            if "content" in options:
+                options["content"].seek(0)
             try:
                 with self._http.stream(method, path, **options) as response:
                     self._has_answered = True

@@ -1,11 +1,11 @@
 """The spec fields that say which scenarios of a model to run."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, field
 
 from velab.models import MODELS
-from velab.specs.base import Section, Spec
+from velab.specs.base import DatasetId, Section, Spec
 
 
 class Range(Section, frozen=True, kw_only=True):
@@ -27,6 +27,8 @@ Values = Annotated[list[float], Meta(min_length=1, description="The values, in o
 
 class ScenarioSpec(Spec, frozen=True, kw_only=True):
     """A model and its scenarios."""
+
+    dataset_fields: ClassVar[tuple[str, ...]] = ("scenarios",)
 
     model: Annotated[
         str,
@@ -65,5 +67,6 @@ class ScenarioSpec(Spec, frozen=True, kw_only=True):
                 examples=[[{"flu_risk": 0.01}, {"flu_risk": 0.05, "rr_care": 0.8}]],
             ),
         ]
+        | DatasetId
         | None
     ) = None

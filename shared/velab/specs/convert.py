@@ -53,11 +53,12 @@ def _with_whole_numbers(value: Any) -> Any:
     return value
 
 
-def _options(expected: mi.Type) -> list[mi.Type]:
+def alternatives(expected: mi.Type) -> list[mi.Type]:
+    """The types that a value may have, without unions and annotations."""
     if isinstance(expected, mi.Metadata):
-        return _options(expected.type)
+        return alternatives(expected.type)
     if isinstance(expected, mi.UnionType):
-        return [option for member in expected.types for option in _options(member)]
+        return [option for member in expected.types for option in alternatives(member)]
     return [expected]
 
 
@@ -68,7 +69,7 @@ def _describe(option: mi.Type) -> str:
 
 
 def _faults(value: Any, expected: mi.Type, field: str) -> Iterator[InputError]:
-    options = _options(expected)
+    options = alternatives(expected)
     if any(type(option) not in _SHAPES for option in options):
         return
     fitting = [option for option in options if type(value) in _SHAPES[type(option)][0]]
@@ -126,7 +127,7 @@ def _struct_faults(
             yield InputError(child(field, key), not_one_of(key, "a field here", members))
     for name, member in members.items():
         if member.required and name not in value:
-            wanted = " or ".join(map(_describe, _options(member.type)))
+            wanted = " or ".join(map(_describe, alternatives(member.type)))
             yield InputError(child(field, name), f"missing. Give {wanted}.")
 
 

@@ -1,7 +1,7 @@
 """A user's table: named columns of text, with how the file was read.
 
 Stored form: an Arrow IPC stream whose first column is the rows' numbers in the user's file, and
-whose others are dictionaries of text. The metadata `reading`, `conventions` and `warnings` are JSON.
+whose others are dictionaries of text. Each value in its metadata is JSON.
 """
 
 import unicodedata

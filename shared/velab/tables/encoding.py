@@ -69,7 +69,5 @@ def to_utf8(
             guessed = not certain and name != "utf-8"
             return name, [RunWarning("guessed_encoding", message)] if guessed else []
     if certain:
-        raise InputError(
-            "", f"this is not text in {certain}: it is damaged, or in another encoding."
-        )
+        raise InputError("", f"this is not text in {certain}: damaged, or in another encoding.")
     raise InputError("", "this is not text, nor an xlsx, Parquet or gzip file.")

@@ -47,7 +47,7 @@ def parse(texts: pa.Array, decimal: str) -> NDArray[np.float64]:
     if decimal != "." or not matching(clean, _PLAIN).all():
         clean = pc.replace_substring_regex(clean, f"[{_OTHER[decimal]}{_SPACES}]", "")
         clean = pc.replace_substring(pc.replace_substring(clean, decimal, "."), "\u2212", "-")
-        # Moving the point in the text gives the very number that 0.07 is; dividing 7 by 100 may not.
+        # Moving the point in the text gives exactly what 0.07 gives; dividing by 100 may not.
         clean = pc.replace_substring_regex(clean, r"^([^eE]*)%$", r"\1e-2")
         clean = pc.if_else(pc.ends_with(clean, "%"), "nan", clean)
     numbers[valid] = clean.cast(pa.float64()).to_numpy(zero_copy_only=False)

@@ -4,8 +4,6 @@ import gzip
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from os import PathLike
-from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
@@ -31,21 +29,6 @@ _UNSUPPORTED = {
     b"$FL2": "an SPSS file",
     b"<stata_dta>": "a Stata file",
 }
-
-
-def read_path(
-    path: str | PathLike[str], options: ReadOptions, limits: Limits, label: str
-) -> Dataset:
-    with open_path(path, label) as file:
-        return read_file(file, options, limits, label)
-
-
-def open_path(path: str | PathLike[str], label: str) -> IO[bytes]:
-    try:
-        return Path(path).open("rb")
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(label, f"{path} cannot be read: {reason}.") from None
 
 
 def read_file(file: IO[bytes], options: ReadOptions, limits: Limits, label: str) -> Dataset:

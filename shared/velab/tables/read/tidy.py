@@ -1,4 +1,4 @@
-"""From the cells that a reader found to a dataset: trimmed, and without the rows that are no data."""
+"""From a reader's cells to a dataset: trimmed, and without the rows that are no data."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field

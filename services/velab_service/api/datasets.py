@@ -1,0 +1,111 @@
+"""Routes that upload and manage datasets."""
+
+from typing import Annotated
+
+import msgspec
+from anyio import to_thread
+from litestar import Response
+from litestar.params import FromPath
+
+from velab.specs.convert import convert
+from velab.tables.options import ReadOptions
+from velab_service.api.operations import (
+    IDEMPOTENCY_KEY,
+    JSON,
+    AnyRequest,
+    PageQuery,
+    backend_of,
+    for_owner,
+    idempotency_key,
+    json_reply,
+    link,
+    no_content,
+    operation,
+    owner_of,
+    read_query,
+)
+from velab_service.api.uploads import receive_upload
+from velab_service.runs import datasets
+from velab_service.runs.backend import Backend
+from velab_service.runs.datasets import StoredDataset
+from velab_service.store import datasets as queries
+
+_FORM = {"type": "object", "properties": {"file": {"type": "string", "format": "binary"}}}
+
+
+class UploadQuery(ReadOptions, frozen=True, kw_only=True):
+    name: Annotated[
+        Annotated[str, msgspec.Meta(max_length=255)] | None,
+        msgspec.Meta(description="A name to know the dataset by."),
+    ] = None
+
+
+class DatasetPage(msgspec.Struct):
+    """Datasets, newest first. `next` is the URL of the following page."""
+
+    items: list[StoredDataset]
+    next: str | None
+
+
+@operation(
+    "POST",
+    "/v1/datasets",
+    status=201,
+    query=UploadQuery,
+    headers=IDEMPOTENCY_KEY,
+    body={"application/octet-stream": bytes, "multipart/form-data": _FORM},
+    reply={JSON: StoredDataset},
+    problems=[413],
+)
+async def upload_dataset(request: AnyRequest) -> Response[bytes]:
+    """Upload a CSV, TSV, xlsx, Parquet or JSON file, gzipped or not.
+
+    Send it as the raw body, with any Content-Type, or as a form's one file. The reply shows how
+    it was read; the options correct that.
+    """
+    read_query(request, UploadQuery)
+    key = idempotency_key(request)
+    async with receive_upload(request) as upload:
+        fields = [(name, value.decode(errors="replace")) for name, value in upload.fields if value]
+        given = msgspec.to_builtins(read_query(request, UploadQuery, fields))
+        name = given.pop("name", None) or (upload.name or "")[:255] or None
+        arguments = (upload.file, name, convert(given, ReadOptions), key)
+        dataset = await to_thread.run_sync(
+            datasets.add_dataset,
+            *(backend_of(request), owner_of(request), *arguments),
+            limiter=request.app.state.heavy_work,
+        )
+    return json_reply(dataset, 201, {"Location": f"/v1/datasets/{dataset.id}"})
+
+
+def _page(backend: Backend, owner: str, query: PageQuery) -> DatasetPage:
+    with backend.database.read() as connection:
+        rows = queries.page(connection, owner, query.before, query.limit + 1)
+    items = [StoredDataset.of(row) for row in rows[: query.limit]]
+    more = len(rows) > query.limit
+    return DatasetPage(items, link("/v1/datasets", query, before=items[-1].id) if more else None)
+
+
+@operation("GET", "/v1/datasets", query=PageQuery, reply={JSON: DatasetPage})
+async def list_datasets(request: AnyRequest) -> Response[bytes]:
+    """List datasets, newest first."""
+    return json_reply(await for_owner(request, _page, read_query(request, PageQuery)))
+
+
+@operation("GET", "/v1/datasets/{dataset_id}", reply={JSON: StoredDataset}, problems=[404])
+async def get_dataset(request: AnyRequest, dataset_id: FromPath[str]) -> Response[bytes]:
+    """Get a dataset's description."""
+    return json_reply(await for_owner(request, datasets.get_dataset, dataset_id))
+
+
+@operation("DELETE", "/v1/datasets/{dataset_id}", status=204, problems=[404, 409])
+async def delete_dataset(request: AnyRequest, dataset_id: FromPath[str]) -> Response[bytes]:
+    """Delete a dataset.
+
+    The answer is 409 while an active run uses it. Runs that have ended keep their results.
+    """
+    await for_owner(request, datasets.delete_dataset, dataset_id)
+    return no_content()
+
+
+ROUTES = [upload_dataset, list_datasets, get_dataset, delete_dataset]
