@@ -37,7 +37,7 @@ class Experiment:
             raise InputError("model", not_one_of(spec.model, "a model to simulate", DESIGNS))
         self.design = design = DESIGNS[spec.model]
         self.space = space = Space(design.model, spec, limits)
-        _refuse_parts_of_people(spec)
+        _refuse_parts_of_people(spec, space)
         # Each parameter that the spec names, and the section that names it.
         self._given = dict.fromkeys(spec.parameters, "parameters") | {
             name: "grid" if name in spec.grid else "scenarios" for name in space.varied
@@ -152,19 +152,21 @@ class Experiment:
         return columns
 
 
-def _listed_sizes(spec: SimulationSpec) -> Iterator[tuple[str, float]]:
+def _listed_sizes(spec: SimulationSpec, space: Space) -> Iterator[tuple[str, float]]:
+    rows = space.axes[0]
     for name in SIZES:
         if name in spec.parameters:
             yield f"parameters.{name}", spec.parameters[name]
-        if isinstance(values := spec.grid.get(name), list):
+        elif isinstance(values := spec.grid.get(name), list):
             yield from ((f"grid.{name}", value) for value in values)
-        for i, row in enumerate(spec.scenarios or ()):
-            if name in row:
-                yield f"scenarios[{i}].{name}", row[name]
+        elif name in rows.names and name not in spec.grid:
+            column = rows.columns(range(rows.length))[name]
+            first = (column % 1 > 0).argmax()
+            yield f"scenarios[{first}].{name}", float(column[first])
 
 
-def _refuse_parts_of_people(spec: SimulationSpec) -> None:
-    for field, value in _listed_sizes(spec):
+def _refuse_parts_of_people(spec: SimulationSpec, space: Space) -> None:
+    for field, value in _listed_sizes(spec, space):
         if value % 1:
             reason = f"{quote(value)} is not a whole number of people. Write {round(value)}."
             raise InputError(field, reason)

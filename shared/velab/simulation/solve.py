@@ -29,8 +29,8 @@ def _reaches(goal: Solve, found: Measures, replicates: int, doubt: float) -> Fla
     def least(share: float) -> float:
         return share - doubt * (math.sqrt(share * (1 - share) / replicates) + 1 / replicates)
 
-    if goal.power is not None:
-        return found["power"] >= least(goal.power)
+    if goal.ci_width is None:
+        return found["power"] >= least(goal.power or 0)
     # The few tiny studies that have limits can have deceptively narrow ones.
     enough = found["bounded"] / found["possible"] >= least(1 - MOST_FAILED)
     margin = doubt * found["ci_width_mcse"] if doubt else 0

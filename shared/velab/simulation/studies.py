@@ -135,9 +135,9 @@ class TndStudies(Studies[TndStudy]):
     @cached_property
     def _well(self) -> tuple[Counts, Counts, Counts, Counts]:
         """The untested, those with no illness, the controls among them, and the vaccinated ones."""
-        a, b, c, d = self._tested
+        a, b, _, _ = self._tested
         draw, (no_illness, among_well, _) = self._stream(2).binomial, self.terms.untested_splits
-        untested = self._people(self.terms.population) - (a + b + c + d)
+        untested: Counts = self._people(self.terms.population) - np.sum(self._tested, 0)
         well = draw(untested, no_illness)
         wanted = np.floor((a + b) * self.terms.controls_per_case + 0.5)
         controls = np.minimum(wanted, well).astype(np.int64)
