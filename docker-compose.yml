@@ -5,6 +5,10 @@ x-velab: &velab
   environment:
     VELAB_DATABASE_URL: postgresql://velab:${POSTGRES_PASSWORD:-velab}@postgres:5432/velab
     VELAB_BROKER_URL: redis://redis:6379/0
+    # The API must listen on its container's network. Its port is published on loopback only, and
+    # once a key exists, keys are required whatever this says.
+    VELAB_ALLOW_UNAUTHENTICATED: "true"
+    VELAB_ALLOWED_HOSTS: api
 
 x-after-migration: &after-migration
   restart: unless-stopped

@@ -35,9 +35,10 @@ def scaling():
 def latency():
     with full_stack(workers=2) as stack:
         celery = [sys.executable, "-m", "celery", "-A", "benchmarks.bare_celery"]
-        stack.spawn([*celery, "worker", "-c", "1", "-l", "INFO"]).wait_for_output("ready.")
+        stack.spawn([*celery, "worker", "-c", "1"])
         url = stack.environment["VELAB_BROKER_URL"]
         with Celery(broker=url, backend=url) as app:
+            app.send_task("nothing").get()
             bare = seconds(lambda: app.send_task("nothing").get(), 300)
         run = seconds(lambda: stack.http.get(succeed(stack, TABLE_3)["tables"][0]["url"]), 100)
     detail = f"bare {1000 * bare:.1f} ms, run and its table {1000 * run:.1f} ms"
@@ -57,7 +58,7 @@ def _peaks(rows):
             "print('saved', flush=True); time.sleep(600)"
         )
         command = [sys.executable, "-c", fetch, stack.url, run_id, stack.folder / "out.parquet"]
-        client = stack.spawn(command).wait_for_output("saved")
+        client = stack.spawn(command).wait_for_output("saved", 900)
         api, *workers = stack.processes[:3]
         children = [child for worker in workers for child in worker.children()]
         return {

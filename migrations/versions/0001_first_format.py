@@ -89,6 +89,28 @@ def upgrade() -> None:
         _run_id(),
         sa.Column("dataset_id", sa.Text, sa.ForeignKey("datasets.id"), primary_key=True),
     )
+    op.create_table(
+        "api_keys",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("owner", sa.Text, nullable=False),
+        sa.Column("hash", sa.Text, nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("revoked_at", sa.DateTime(timezone=True)),
+        sa.UniqueConstraint("hash", name="api_keys_hash"),
+    )
+    op.create_table(
+        "builds",
+        sa.Column("build", sa.Text, primary_key=True),
+        sa.Column("clock", sa.Double, nullable=False),
+    )
+    op.create_table(
+        "counters",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("kind", sa.Text, primary_key=True),
+        sa.Column("shard", sa.Integer, primary_key=True),
+        sa.Column("events", sa.BigInteger, nullable=False),
+        sa.Column("seconds", sa.Double, nullable=False),
+    )
     if op.get_bind().dialect.name == "postgresql":
         # The blobs are compressed already; letting Postgres try again triples the time to write.
         op.execute("ALTER TABLE parts ALTER COLUMN data SET STORAGE EXTERNAL")

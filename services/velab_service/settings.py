@@ -29,6 +29,10 @@ class Settings:
     dispatch_window: int = 1
     max_body_bytes: int = 16 * 2**20
     max_upload_bytes: int = 2**29
+    max_active_runs: int = 5000
+    max_requests_per_minute: int = 60_000
+    allow_unauthenticated: bool = False
+    allowed_hosts: str = ""
     limits: Limits = field(default_factory=Limits)
 
     @classmethod
@@ -55,6 +59,10 @@ def _read(holder: type, environment: Mapping[str, str]) -> dict[str, Any]:
 def _parse(variable: str, text: str, kind: object) -> object:
     if kind is str:
         return text
+    if kind is bool:
+        if text.lower() not in ("true", "false", "1", "0", "yes", "no"):
+            raise InputError(variable, f"{quote(text)} is not true or false.")
+        return text.lower() in ("true", "1", "yes")
     if kind is Path:
         return Path(text).expanduser().absolute()
     try:

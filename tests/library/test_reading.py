@@ -89,6 +89,7 @@ VARIANTS = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "windows-1252, semicolons": FRENCH.encode("cp1252"),
+    "joined encodings": CLEAN.encode().replace('\n7,"É'.encode(), b'\n7,"\xc9'),
     "tabs": FRENCH.replace(";", "\t"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "gzip": gzip.compress(CLEAN.encode()),

@@ -26,12 +26,26 @@ def test_a_submitted_sweep_gives_the_published_table(service):
     assert [row["ve_tnd"] for row in rows] == pytest.approx(TABLE_3_VE, abs=0.00051)
 
 
-@pytest.mark.parametrize("spec", [SEVERAL_CHUNKS, sweep(10_000, "summary")], ids=["all", "summary"])
-def test_results_have_the_same_bits_as_the_library(service, spec):
-    run, expected = service.client.run(spec), velab.run(spec)
+RATIO = {"distribution": "log_uniform", "low": 0.5, "high": 2}
+SIMULATION = {"kind": "simulation", "model": "tnd", "estimators": ["tnd_adjusted"]}
+OF_SEVERAL_CHUNKS = {
+    "stored sweep": SEVERAL_CHUNKS,
+    "summarised sweep": sweep(5000, "summary"),
+    "sample": TABLE_3
+    | {"grid": {}, "sample": {"n": 2**18, "indices": True, "distributions": {"rr_flu": RATIO}}},
+    "many replicates": SIMULATION | {"replicates": 600_000},
+    "many scenarios": SIMULATION
+    | {"replicates": 10, "grid": {"ve": {"start": 0, "stop": 1, "num": 9000}}},
+}
+
+
+@pytest.mark.parametrize("name", OF_SEVERAL_CHUNKS)
+def test_results_have_the_same_bits_as_the_library(service, name):
+    run = service.client.run(spec := OF_SEVERAL_CHUNKS[name])
+    expected = velab.run(spec | {"seed": run.spec["seed"]})
     assert run.record["progress"]["total"] > 1
     assert run.spec == expected.spec
-    assert list(run.spec["grid"]) == list(spec["grid"])
+    assert list(run.spec["grid"]) == list(spec.get("grid", {}))
     for name, table in expected.items():
         assert run.table(name).equals(table)
 

@@ -19,6 +19,7 @@ from velab_service.store.migrate import migrate
 
 ROOT = Path(__file__).parents[2]
 VELAB = [sys.executable, "-m", "velab_service"]
+ALTERED_VELAB = [sys.executable, Path(__file__).with_name("altered_velab.py")]
 
 
 def clean_environment():
@@ -41,8 +42,8 @@ class Process:
     def output(self):
         return self._log.read_text()
 
-    def wait_for_output(self, text):
-        until(lambda: text in self.output() or self.popen.poll() is not None, what=text)
+    def wait_for_output(self, text, seconds=120):
+        until(lambda: text in self.output() or self.popen.poll() is not None, seconds, text)
         assert text in self.output(), self.output()
         return self
 

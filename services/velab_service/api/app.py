@@ -8,7 +8,9 @@ from litestar.datastructures import State
 from litestar.exceptions import NotFoundException
 
 from velab_service.api import datasets, runs, service, tables
+from velab_service.api.access import Access
 from velab_service.api.errors import problem_reply
+from velab_service.api.metrics import Metrics
 from velab_service.api.openapi import openapi_document
 from velab_service.api.operations import AnyRequest
 from velab_service.api.waiting import Waiters
@@ -17,17 +19,21 @@ from velab_service.runs.backend import Backend
 API_ROUTES = [*runs.ROUTES, *tables.ROUTES, *datasets.ROUTES, *service.ROUTES]
 
 
-async def _refuse_nul(request: AnyRequest) -> None:
-    """No id holds a NUL, and Postgres raises if asked for one."""
-    if "\x00" in request.scope["path"]:
+async def _admit(request: AnyRequest) -> None:
+    """Runs before every handler, so a new route is private unless it says otherwise."""
+    if not request.route_handler.opt.get("public"):
+        request.state.owner = await request.app.state.access.owner(request)
+    if "\x00" in request.scope["path"]:  # No id holds one, and Postgres raises if asked.
         raise NotFoundException
 
 
 def create_app(backend: Backend) -> Litestar:
     state = {
         "backend": backend,
+        "access": Access(backend),
+        "metrics": Metrics(backend),
         "waiters": Waiters(backend.database),
-        # Reading a file can take much memory, so only a few requests do so at a time.
+        # Reading a file or a dataset can take much memory, so few requests do so at a time.
         "heavy_work": CapacityLimiter(2),
         "openapi": cache(lambda: openapi_document(API_ROUTES)),
     }
@@ -35,7 +41,7 @@ def create_app(backend: Backend) -> Litestar:
         API_ROUTES,
         state=State(state),
         exception_handlers={Exception: problem_reply},
-        before_request=_refuse_nul,
+        before_request=_admit,
         openapi_config=None,
         logging_config=None,
         # Each route that takes a body applies its own limit, and names the setting.

@@ -9,7 +9,8 @@ from litestar.exceptions import HTTPException
 from velab.errors import InputError, TooLargeError
 from velab_service.api.operations import AnyRequest
 from velab_service.problems import Problem, ServiceError
-from velab_service.store.database import UNAVAILABLE, describe, is_disk_full
+from velab_service.store.database import UNAVAILABLE, describe, is_disk_full, is_schema_behind
+from velab_service.store.migrate import BEHIND
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,8 @@ def as_problem(error: Exception) -> tuple[Problem, dict[str, str]]:
     if isinstance(error, HTTPException) and error.status_code < 500:
         detail = _FRAMEWORK_DETAILS.get(error.status_code, error.detail)
         return Problem.of(error.status_code, detail), error.headers or {}
+    if is_schema_behind(error):
+        return as_problem(ServiceError(503, BEHIND))
     if is_disk_full(error):
         return Problem.of(507, "The database's disk is full. Free some space or delete runs."), {}
     if isinstance(error, UNAVAILABLE):

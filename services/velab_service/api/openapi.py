@@ -15,6 +15,7 @@ from velab_service.api.operations import JSON, Operation
 from velab_service.api.spec_schema import Json, describe_specs
 from velab_service.problems import Problem
 
+_KEY = {"type": "http", "scheme": "bearer", "description": "From `velab keys create NAME`."}
 _DESCRIPTION = (
     "Sweeps, simulations and analyses of vaccine-effectiveness (VE) studies. Submit a spec, poll "
     "the run, then read its tables. VE and risks are fractions. Errors are RFC 9457 documents."
@@ -73,7 +74,9 @@ def _operation(handler: HTTPRouteHandler, schemas: _Schemas) -> Json:
     problem = schemas.content({PROBLEM_JSON: Problem})
     responses = {str(declared.status): success} | {
         str(status): {"description": HTTPStatus(status).phrase, "content": problem}
-        for status in sorted({*declared.problems, 422, 503})
+        for status in sorted(
+            {*declared.problems, 503, *([] if declared.public else [401, 403, 422, 429])}
+        )
     }
     responses["default"] = {"description": "Any other problem.", "content": problem}
     document = {
@@ -83,6 +86,8 @@ def _operation(handler: HTTPRouteHandler, schemas: _Schemas) -> Json:
         "tags": [declared.path.split("/")[2] if declared.path.startswith("/v1/") else "service"],
         "parameters": _parameters(declared, schemas),
         "responses": responses,
+        # No key is needed until the service has one.
+        "security": [] if declared.public else [{"key": []}, {}],
     }
     if declared.body:
         document["requestBody"] = {"required": True, "content": schemas.content(declared.body)}
@@ -103,5 +108,5 @@ def openapi_document(handlers: Sequence[HTTPRouteHandler]) -> Json:
         "openapi": "3.1.0",
         "info": {"title": "velab", "version": velab.__version__, "description": _DESCRIPTION},
         "paths": paths,
-        "components": {"schemas": components},
+        "components": {"schemas": components, "securitySchemes": {"key": _KEY}},
     }

@@ -59,6 +59,8 @@ class Operation:
     body: Mapping[str, Any] = field(default_factory=dict)
     reply: Mapping[str, Any] = field(default_factory=dict)
     problems: Sequence[int] = ()
+    # Served to anyone, with no look at the database.
+    public: bool = False
 
 
 def operation(method: str, path: str, **details: Any) -> HTTPRouteHandler:
@@ -68,7 +70,7 @@ def operation(method: str, path: str, **details: Any) -> HTTPRouteHandler:
         path.replace("}", ":str}"),
         http_method=HttpMethod(method),
         status_code=200,
-        opt={"operation": declared},
+        opt={"operation": declared, "public": declared.public},
     )
 
 
@@ -78,7 +80,7 @@ def backend_of(request: AnyRequest) -> Backend:
 
 
 def owner_of(request: AnyRequest) -> str:
-    return ""
+    return str(request.state.owner)
 
 
 async def for_owner(request: AnyRequest, action: Callable[..., T], *arguments: object) -> T:
@@ -87,7 +89,7 @@ async def for_owner(request: AnyRequest, action: Callable[..., T], *arguments: o
 
 
 def read_query(request: AnyRequest, declared: type[Q], more: Iterable[tuple[str, str]] = ()) -> Q:
-    """The query string and any `more` pairs, checked like a spec: a misspelt parameter is refused."""
+    """The query string and any `more` pairs, checked like a spec: a misspelling is refused."""
     types = _field_types(declared)
     document: dict[str, Any] = {}
     for name, text in (*request.query_params.multi_items(), *more):

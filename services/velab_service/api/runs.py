@@ -5,6 +5,7 @@ import operator
 from typing import Annotated
 
 import msgspec
+from anyio import to_thread
 from litestar import Response
 from litestar.params import FromPath
 
@@ -17,6 +18,7 @@ from velab_service.api.operations import (
     AnyRequest,
     PageQuery,
     Query,
+    backend_of,
     body_pieces,
     for_owner,
     idempotency_key,
@@ -24,6 +26,7 @@ from velab_service.api.operations import (
     link,
     no_content,
     operation,
+    owner_of,
     read_query,
 )
 from velab_service.runs import manage
@@ -33,6 +36,7 @@ from velab_service.runs.submit import submit
 from velab_service.store import runs
 
 _LONGEST_WAIT_SECONDS = 300
+_LIGHT_SPEC_BYTES = 2**18
 _AnySpec = functools.reduce(operator.or_, (job.spec_type for job in JOBS.values()))
 
 
@@ -91,8 +95,11 @@ async def submit_run(request: AnyRequest) -> Response[bytes]:
     query = read_query(request, WaitQuery)
     key = idempotency_key(request)
     body = b"".join([piece async for piece in body_pieces(request, "max_body_bytes")])
-    run = await for_owner(
-        request, lambda backend, owner: submit(backend, owner, parse_json(body), key)
+    backend, owner = backend_of(request), owner_of(request)
+    is_heavy = len(body) > _LIGHT_SPEC_BYTES or b'"ds_' in body
+    run = await to_thread.run_sync(
+        lambda: submit(backend, owner, parse_json(body), key),
+        limiter=request.app.state.heavy_work if is_heavy else None,
     )
     run = await _after_waiting(request, run, query.wait)
     return json_reply(run, 202, {"Location": f"/v1/runs/{run.id}"})

@@ -34,13 +34,13 @@ async def list_models() -> Response[bytes]:
     return json_reply(ModelList([model.describe() for model in MODELS.values()]))
 
 
-@operation("GET", "/healthz", reply={JSON: Health})
+@operation("GET", "/healthz", reply={JSON: Health}, public=True)
 async def check_health() -> Response[bytes]:
     """Answer if the process is alive, whatever the state of the database and the queue."""
     return json_reply(Health("ok", velab.__version__))
 
 
-@operation("GET", "/readyz", reply={JSON: Readiness})
+@operation("GET", "/readyz", reply={JSON: Readiness}, public=True)
 async def check_readiness(request: AnyRequest) -> Response[bytes]:
     """Answer 200 if runs can be accepted: the database is there and its schema is current."""
     backend = backend_of(request)
@@ -49,10 +49,17 @@ async def check_readiness(request: AnyRequest) -> Response[bytes]:
     return json_reply(Readiness("degraded" if depth is None else "ok"))
 
 
-@operation("GET", "/openapi.json", reply={JSON: dict})
+@operation("GET", "/openapi.json", reply={JSON: dict}, public=True)
 async def get_openapi(request: AnyRequest) -> Response[bytes]:
     """Get this document."""
     return json_reply(request.app.state.openapi())
 
 
-ROUTES = [list_models, check_health, check_readiness, get_openapi]
+@operation("GET", "/metrics", reply={"text/plain": str})
+async def get_metrics(request: AnyRequest) -> Response[bytes]:
+    """Get metrics in Prometheus's text format."""
+    text = await to_thread.run_sync(request.app.state.metrics.text)
+    return Response(text, media_type="text/plain; version=0.0.4")
+
+
+ROUTES = [list_models, check_health, check_readiness, get_metrics, get_openapi]

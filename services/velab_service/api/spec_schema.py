@@ -1,10 +1,12 @@
 """What OpenAPI says of specs beyond their types: each model's parameters, and whole examples."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from velab.kinds import JOBS
 from velab.models import MODELS
-from velab.models.base import ParameterInfo
+from velab.models.base import Model, ParameterInfo
+from velab.simulation.designs import DESIGNS
 
 Json = dict[str, Any]
 
@@ -14,6 +16,26 @@ _EXAMPLES = [
         "model": "tnd",
         "grid": {"rr_nonflu": [0.5, 1, 2], "rr_flu": [0.5, 1, 2]},
         "outputs": ["ve_tnd", "bias_si"],
+    },
+    {
+        "kind": "simulation",
+        "model": "tnd",
+        "parameters": {"tested": 500},
+        "estimators": ["tnd_crude", "tnd_adjusted"],
+        "replicates": 10000,
+    },
+    {
+        "kind": "estimate",
+        "design": "tnd",
+        "data": [
+            {"case": 1, "vaccinated": 1, "n": 405},
+            {"case": 1, "vaccinated": 0, "n": 405},
+            {"case": 0, "vaccinated": 1, "n": 1680},
+            {"case": 0, "vaccinated": 0, "n": 840},
+        ],
+        "outcome": {"column": "case"},
+        "vaccination": {"column": "vaccinated"},
+        "count": "n",
     },
 ]
 
@@ -36,17 +58,24 @@ def describe_specs(body: Json, components: Json) -> None:
         "discriminator": {"propertyName": "kind", "mapping": mapping},
     }
     body["examples"] = {example["kind"]: {"value": example} for example in _EXAMPLES}
-    for name, model in MODELS.items():
-        components[f"{name}_parameters"] = {
+    _describe_parameters(components, "SweepSpec", MODELS, "parameters")
+    studies = {name: design.model for name, design in DESIGNS.items()}
+    _describe_parameters(components, "SimulationSpec", studies, "study_parameters")
+
+
+def _describe_parameters(
+    components: Json, spec: str, models: Mapping[str, Model], suffix: str
+) -> None:
+    components[spec]["allOf"] = []
+    for name, model in models.items():
+        components[f"{name}_{suffix}"] = {
             "type": "object",
             "description": model.summary,
             "properties": {p.name: _parameter(p) for p in model.describe().parameters},
             "additionalProperties": False,
         }
-    components["SweepSpec"]["allOf"] = [
-        {
+        rule = {
             "if": {"properties": {"model": {"const": name}}},
-            "then": {"properties": {"parameters": {"$ref": _reference(f"{name}_parameters")}}},
+            "then": {"properties": {"parameters": {"$ref": _reference(f"{name}_{suffix}")}}},
         }
-        for name in MODELS
-    ]
+        components[spec]["allOf"].append(rule)

@@ -1,42 +1,35 @@
 """Put the service together from its settings."""
 
 import asyncio
-import logging
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import uvicorn
 
 from velab.errors import InputError
+from velab_service.api.access import HOW_TO_OPEN, is_loopback
 from velab_service.api.app import create_app
+from velab_service.api.observe import observed
 from velab_service.runs.backend import Backend, build
 from velab_service.runs.sweeper import Sweeper
 from velab_service.settings import Settings
-from velab_service.store.database import UNAVAILABLE, Database, describe
-from velab_service.store.migrate import migrate, require_current
+from velab_service.store import keys
+from velab_service.store.database import UNAVAILABLE, Database
+from velab_service.store.migrate import open_database
 from velab_service.worker.pool import LocalPool, MemoryQueue
-
-log = logging.getLogger(__name__)
 
 _DRAIN_SECONDS = 30
 
 
-def open_database(settings: Settings, *, patient: bool = False) -> Database:
-    """SQLite migrates itself, and Postgres must be current. `patient` lets it be away for now."""
-    database = Database(settings)
-    if database.is_sqlite:
-        migrate(database)
-        return database
-    try:
-        require_current(database)
-    except UNAVAILABLE as error:
-        if not patient:
-            raise
-        log.warning("database unavailable", extra={"cause": describe(error)})
-    return database
+def require_safe_address(host: str, settings: Settings, database: Database) -> None:
+    """If the database is away this cannot be known yet; each request is checked as well."""
+    if not (is_loopback(host) or settings.allow_unauthenticated):
+        with suppress(*UNAVAILABLE), database.read() as connection:
+            if not keys.exist(connection):
+                raise InputError(f"--host {host}", HOW_TO_OPEN)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -64,10 +57,11 @@ class Service(uvicorn.Server):
             queue = MemoryQueue()
             backend = Backend(settings, database, queue, build())
             self._pool = LocalPool(backend, queue)
-        self._sweeper = Sweeper(backend)
+        self._sweeper = Sweeper(backend, computing=bool(self._pool and settings.concurrency))
         self._app = create_app(backend)
         config = uvicorn.Config(
-            self._app,
+            observed(self._app),
+            interface="asgi3",
             log_config=None,
             access_log=False,
             server_header=False,

@@ -1,14 +1,16 @@
 """Commands that run the service."""
 
 import logging
+import re
 import signal
 import sys
 from dataclasses import replace
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import click
 
-from velab.errors import InputError
+from velab.errors import InputError, quote
 from velab_service import logs
 
 if TYPE_CHECKING:
@@ -27,11 +29,13 @@ def read_settings(log_level: int = logging.WARNING) -> "Settings":
 @click.option("--port", default=8000, show_default=True, type=click.IntRange(0, 65535))
 def serve(host: str, port: int) -> None:
     """Start the HTTP API. Without VELAB_BROKER_URL it also computes the runs."""
-    from velab_service.cli.assembly import Service, listen, open_database
+    from velab_service.cli.assembly import Service, listen, require_safe_address
+    from velab_service.store.migrate import open_database
 
     settings = read_settings(logging.INFO)
-    service = Service(settings, open_database(settings, patient=True))
-    listener = listen(host, port)
+    database = open_database(settings, patient=True)
+    require_safe_address(host, settings, database)
+    service, listener = Service(settings, database), listen(host, port)
     name = f"[{host}]" if ":" in host else host
     click.echo(f"velab is serving at http://{name}:{listener.getsockname()[1]}")
     # Uvicorn drains, then raises the signal again. That is a clean stop.
@@ -46,7 +50,7 @@ def serve(host: str, port: int) -> None:
 )
 def worker(concurrency: int | None) -> None:
     """Start a Celery worker. Needs VELAB_DATABASE_URL and VELAB_BROKER_URL."""
-    from velab_service.cli.assembly import open_database
+    from velab_service.store.migrate import open_database
     from velab_service.worker.celery_worker import work
 
     settings = read_settings(logging.INFO)
@@ -66,4 +70,22 @@ def migrate() -> None:
     click.echo(f"The database is up to date (schema {migrate(Database(read_settings()))}).")
 
 
-COMMANDS = [serve, worker, migrate]
+@click.command()
+@click.option("--older-than", required=True, metavar="AGE", help="Such as 90d, 12h or 30m.")
+@click.option("--dry-run", is_flag=True, help="Count, and delete nothing.")
+def prune(older_than: str, dry_run: bool) -> None:
+    """Delete every owner's old runs and datasets. Active runs and their datasets stay."""
+    from velab_service.store.migrate import open_database
+    from velab_service.store.retention import prune
+    from velab_service.store.schema import now
+
+    age = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([dhms]?)", older_than)
+    if not age:
+        raise InputError("--older-than", f"{quote(older_than)} is not an age, such as 90d or 12h.")
+    seconds = float(age[1]) * {"s": 1, "m": 60, "h": 3600}.get(age[2], 86_400)
+    before = now() - timedelta(seconds=seconds)
+    runs, datasets = prune(open_database(read_settings()), before, dry_run=dry_run)
+    click.echo(f"{'Would delete' if dry_run else 'Deleted'} {runs} runs and {datasets} datasets.")
+
+
+COMMANDS = [serve, worker, migrate, prune]

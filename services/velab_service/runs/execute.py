@@ -20,7 +20,7 @@ from velab_service.runs.backend import Backend
 from velab_service.runs.datasets import load_dataset
 from velab_service.runs.leases import Claim, ClaimLostError
 from velab_service.runs.records import as_json
-from velab_service.store import chunks, parts, runs
+from velab_service.store import chunks, counters, parts, runs
 from velab_service.store.chunks import ChunkId
 from velab_service.store.database import UNAVAILABLE, is_disk_full
 
@@ -72,6 +72,7 @@ def _compute(backend: Backend, claim: Claim) -> Claim | None:
         run = runs.count_chunk(connection, chunk.run_id, backend.build)
         if run is None or not chunks.complete(connection, chunk, claim.attempt, partial.state):
             raise ClaimLostError
+        counters.count_chunk(connection, run.kind, computed - start)
         if run.done < run.total:
             return None
         (finish,) = chunks.add(connection, chunk.run_id, [run.total])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from velab_service.problems import Problem
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import as_json
-from velab_service.store import chunks, runs
+from velab_service.store import chunks, counters, runs
 from velab_service.store.chunks import ChunkId
 from velab_service.store.database import UNAVAILABLE
 
@@ -79,10 +79,10 @@ def retry(
     detail = f"Chunk {chunk.number} was tried {attempt} times. The last time, {cause}."
     last = attempt >= backend.settings.max_attempts
     with backend.database.write() as connection:
-        if not runs.update_active(connection, chunk.run_id, None):
+        run = runs.update_active(connection, chunk.run_id, None)
+        if not run or not chunks.requeue(connection, chunk, attempt, if_expired=if_expired):
             return
-        if not chunks.requeue(connection, chunk, attempt, if_expired=if_expired):
-            return
+        counters.count_retry(connection, run.kind)
         if last:
             runs.end(connection, chunk.run_id, "failed", error=as_json(Problem.of(500, detail)))
     context = {"run_id": chunk.run_id, "chunk": chunk.number, "attempt": attempt}

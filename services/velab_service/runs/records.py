@@ -1,7 +1,7 @@
 """A run as callers see it."""
 
 from datetime import datetime
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import msgspec
 
@@ -11,6 +11,7 @@ from velab_service.store.runs import ACTIVE
 from velab_service.store.schema import Row
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+STATUSES: tuple[Status, ...] = get_args(Status)
 
 
 class Progress(msgspec.Struct):

@@ -44,6 +44,7 @@ def submit(
     dataset_ids = sorted({reference for reference in given if isinstance(reference, str)})
     try:
         with backend.database.write() as connection:
+            active = runs.count_active(connection, owner)
             added = runs.add(
                 connection,
                 spec.labels,
@@ -60,6 +61,7 @@ def submit(
                 fingerprint=fingerprint,
             )
             if added:
+                _require_room(active, settings.max_active_runs)
                 datasets.hold(connection, run_id, dataset_ids)
                 first = chunks.add(connection, run_id, range(window))
     except sa.exc.IntegrityError:
@@ -69,6 +71,12 @@ def submit(
     backend.queue.send(first)
     log.info("run submitted", extra={"run_id": run_id, "kind": spec.kind(), "chunks": total})
     return get_run(backend, owner, run_id)
+
+
+def _require_room(active: int, most: int) -> None:
+    if active >= most:
+        detail = f"You are at the limit of {most:,} active runs (VELAB_MAX_ACTIVE_RUNS)."
+        raise ServiceError(429, f"{detail} Wait for one, or cancel it.", {"Retry-After": "5"})
 
 
 def _fingerprint(spec: Spec) -> str:

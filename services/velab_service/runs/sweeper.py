@@ -5,8 +5,10 @@ import threading
 
 from velab_service.runs import leases
 from velab_service.runs.backend import Backend
-from velab_service.store import chunks
-from velab_service.store.database import UNAVAILABLE, describe
+from velab_service.runs.takeover import take_over_stranded
+from velab_service.store import chunks, runs
+from velab_service.store.database import UNAVAILABLE, describe, is_schema_behind
+from velab_service.store.migrate import BEHIND
 
 log = logging.getLogger(__name__)
 
@@ -39,9 +41,12 @@ def _resend_lost(backend: Backend) -> None:
 
 
 class Sweeper(threading.Thread):
-    def __init__(self, backend: Backend) -> None:
+    """With `computing`, it also speaks for this process's workers: see `take_over_stranded`."""
+
+    def __init__(self, backend: Backend, *, computing: bool) -> None:
         super().__init__(name="sweeper", daemon=True)
         self._backend = backend
+        self._computing = computing
         self._stopping = threading.Event()
 
     def run(self) -> None:
@@ -49,15 +54,23 @@ class Sweeper(threading.Thread):
         reachable = True
         while not self._stopping.is_set():
             try:
-                sweep(self._backend)
+                self._sweep_if_needed()
                 reachable = True
             except UNAVAILABLE as error:
                 if reachable:
                     log.warning("database unavailable", extra={"cause": describe(error)})
                 reachable = False
-            except Exception:
-                log.exception("sweep raised")
+            except Exception as error:
+                log.exception(BEHIND if is_schema_behind(error) else "sweep raised")
             self._stopping.wait(interval)
+
+    def _sweep_if_needed(self) -> None:
+        with self._backend.database.read() as connection:
+            if not runs.any_active(connection):
+                return
+        sweep(self._backend)
+        if self._computing:
+            take_over_stranded(self._backend)
 
     def stop(self) -> None:
         self._stopping.set()

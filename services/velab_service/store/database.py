@@ -26,6 +26,11 @@ def is_disk_full(error: BaseException) -> bool:
     )
 
 
+def is_schema_behind(error: BaseException) -> bool:
+    """Whether Postgres lacks a table or a column."""
+    return getattr(getattr(error, "orig", None), "sqlstate", None) in ("42P01", "42703")
+
+
 def describe(error: BaseException) -> str:
     """The driver's own first line, without the statement."""
     return str(getattr(error, "orig", error)).partition("\n")[0]
@@ -125,6 +130,8 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     def configure(connection: sqlite3.Connection, _: object) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute("PRAGMA synchronous = FULL")
+        # Overwriting what is deleted would need as much free disk again, just when there is none.
+        connection.execute("PRAGMA secure_delete = FAST")
         connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
 
     return engine

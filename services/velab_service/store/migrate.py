@@ -1,5 +1,6 @@
 """Bring the schema up to date, or say that it is not."""
 
+import logging
 import sqlite3
 import time
 from functools import cache
@@ -12,8 +13,12 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from velab_service.problems import ServiceError
-from velab_service.store.database import Database
+from velab_service.settings import Settings
+from velab_service.store.database import UNAVAILABLE, Database, describe
 
+log = logging.getLogger(__name__)
+
+BEHIND = "The database schema is behind. Run `velab migrate`."
 _MIGRATION_LOCK = int.from_bytes(b"velab")
 
 
@@ -45,7 +50,7 @@ def _is_current(connection: sa.Connection) -> bool:
 def require_current(database: Database) -> None:
     with database.read() as connection:
         if not _is_current(connection):
-            raise ServiceError(503, "The database schema is behind. Run `velab migrate`.")
+            raise ServiceError(503, BEHIND)
 
 
 def migrate(database: Database) -> str:
@@ -63,6 +68,21 @@ def migrate(database: Database) -> str:
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
     return _revisions()[0]
+
+
+def open_database(settings: Settings, *, patient: bool = False) -> Database:
+    """SQLite migrates itself, and Postgres must be current. `patient` lets it be away for now."""
+    database = Database(settings)
+    if database.is_sqlite:
+        migrate(database)
+        return database
+    try:
+        require_current(database)
+    except UNAVAILABLE as error:
+        if not patient:
+            raise
+        log.warning("database unavailable", extra={"cause": describe(error)})
+    return database
 
 
 def _set_up_sqlite_file(connection: sa.Connection) -> None:

@@ -13,7 +13,7 @@ from velab_service.store.database import insert
 from velab_service.store.schema import Row, chunks, labels, now, parts, run_datasets, runs
 
 ACTIVE = ("queued", "running")
-_is_active = sa.or_(*(runs.c.status == status for status in ACTIVE))
+IS_ACTIVE = sa.or_(*(runs.c.status == status for status in ACTIVE))
 _PAGE_SPEC_CHARACTERS = 16 * 2**20
 
 
@@ -80,14 +80,31 @@ def page(
 
 
 def still_active(connection: sa.Connection, run_ids: Collection[str]) -> set[str]:
-    return set(connection.scalars(sa.select(runs.c.id).where(runs.c.id.in_(run_ids), _is_active)))
+    return set(connection.scalars(sa.select(runs.c.id).where(runs.c.id.in_(run_ids), IS_ACTIVE)))
+
+
+def any_active(connection: sa.Connection) -> bool:
+    return connection.scalar(sa.select(runs.c.id).where(IS_ACTIVE).limit(1)) is not None
+
+
+def count_active(connection: sa.Connection, owner: str) -> int:
+    """The owner's other submissions wait until this transaction ends, so the count stays true."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(owner))))
+    query = sa.select(sa.func.count()).select_from(runs).where(IS_ACTIVE, runs.c.owner == owner)
+    return connection.execute(query).scalar_one()
+
+
+def count_by_status(connection: sa.Connection) -> dict[str, int]:
+    query = sa.select(runs.c.status, sa.func.count()).group_by(runs.c.status)
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def update_active(
     connection: sa.Connection, run_id: str, of_build: str | None, **values: Any
 ) -> Row | None:
     """Lock and update a run, if it is active and (where one is given) of this build."""
-    query = runs.update().where(runs.c.id == run_id, _is_active)
+    query = runs.update().where(runs.c.id == run_id, IS_ACTIVE)
     if of_build is not None:
         query = query.where(runs.c.build == of_build)
     counts = (runs.c.kind, runs.c.total, runs.c.dispatched, runs.c.done, runs.c.warnings)
@@ -108,10 +125,19 @@ def count_chunk(connection: sa.Connection, run_id: str, build: str) -> Row | Non
 def end(connection: sa.Connection, run_id: str, status: str, **values: Any) -> None:
     """End a run if it is active. Only one that succeeded keeps its rows."""
     if update_active(connection, run_id, None, status=status, finished_at=now(), **values):
-        connection.execute(chunks.delete().where(chunks.c.run_id == run_id))
-        connection.execute(run_datasets.delete().where(run_datasets.c.run_id == run_id))
-        if status != "succeeded":
-            connection.execute(parts.delete().where(parts.c.run_id == run_id))
+        _clear(
+            connection, run_id, chunks, run_datasets, *([] if status == "succeeded" else [parts])
+        )
+
+
+def restart(connection: sa.Connection, run_id: str, **values: Any) -> None:
+    update_active(connection, run_id, None, done=0, **values)
+    _clear(connection, run_id, chunks, parts)
+
+
+def _clear(connection: sa.Connection, run_id: str, *tables: sa.Table) -> None:
+    for table in tables:
+        connection.execute(table.delete().where(table.c.run_id == run_id))
 
 
 def delete(connection: sa.Connection, owner: str, run_id: str) -> bool:

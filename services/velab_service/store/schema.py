@@ -144,3 +144,32 @@ run_datasets = sa.Table(
     _run_id(),
     sa.Column("dataset_id", sa.ForeignKey("datasets.id"), primary_key=True),
 )
+
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("hash", sa.Text, nullable=False),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Column("revoked_at", Moment),
+    sa.UniqueConstraint("hash", name="api_keys_hash"),
+)
+
+# When a worker of each build was last heard from.
+builds = sa.Table(
+    "builds",
+    metadata,
+    sa.Column("build", sa.Text, primary_key=True),
+    sa.Column("clock", sa.Double, nullable=False),
+)
+
+counters = sa.Table(
+    "counters",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("shard", sa.Integer, primary_key=True),
+    sa.Column("events", sa.BigInteger, nullable=False),
+    sa.Column("seconds", sa.Double, nullable=False),
+)

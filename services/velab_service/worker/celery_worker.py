@@ -51,7 +51,7 @@ def work(settings: Settings) -> int:
 
     app.task(take, name=TASK)
     use_one_thread()
-    sweeper = Sweeper(_backend(settings, os.getpid()))
+    sweeper = Sweeper(_backend(settings, os.getpid()), computing=True)
 
     def ready(**_: object) -> None:
         sweeper.start()

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from velab.errors import InputError, not_one_of, quote
+from velab.job import Context
 from velab.limits import Limits
 from velab.models import MODELS
 from velab.models.base import Model
@@ -15,6 +16,7 @@ from velab.scenarios.axes import Axis, ListedAxis, RangeAxis
 from velab.scenarios.boxes import Box
 from velab.scenarios.spec import Range, ScenarioSpec
 from velab.specs.documents import child
+from velab.tables.dataset import Dataset
 from velab.tables.parts import Counter, Spread
 
 S = TypeVar("S", bound=ScenarioSpec)
@@ -30,15 +32,19 @@ class Space:
     """`fixed` parameters crossed with `axes`: the rows of `scenarios`, the grid's, a sample."""
 
     def __init__(
-        self, model: Model, spec: ScenarioSpec, limits: Limits, sample: Axis | None = None
+        self, model: Model, spec: ScenarioSpec, context: Context, sample: Axis | None = None
     ) -> None:
-        self.model = model
+        self.model, limits = model, context.limits
         self._given_in: dict[str, str] = {}
         self._claim(spec.parameters, "parameters")
         for name, value in spec.parameters.items():
             model.check(name, value, child("parameters", name))
         self.axes: list[Axis] = []
-        if spec.scenarios is not None:
+        if isinstance(spec.scenarios, str):
+            dataset = context.dataset("scenarios", spec.scenarios)
+            limits.check("max_axis_values", dataset.rows, "scenarios", "rows")
+            self.axes.append(self._dataset_axis(dataset))
+        elif spec.scenarios is not None:
             limits.check("max_axis_values", len(spec.scenarios), "scenarios", "rows")
             self.axes.append(self._rows_axis(spec.scenarios))
         self._claim(spec.grid, "grid")
@@ -87,6 +93,20 @@ class Space:
                 self.model.check(name, float(column[i]), field)
         return ListedAxis(columns, len(rows))
 
+    def _dataset_axis(self, dataset: Dataset) -> Axis:
+        columns = {}
+        for heading in filter(None, dataset.names):  # A column with no name holds row names.
+            name, column = heading.lower(), dataset.column(heading)
+            self._claim([name], "scenarios")
+            if name in columns:
+                raise InputError("scenarios", f"two columns are named {name}. Keep one.")
+            if column.missing.any():
+                raise column.error(column.missing, "is missing. Give every cell a number.")
+            columns[name] = values = column.numbers()
+            for i in (values.argmin(), values.argmax()):
+                self.model.check(name, float(values[i]), column.place(int(i)))
+        return ListedAxis(columns, dataset.rows)
+
     def _grid_axis(self, name: str, values: list[float] | Range, limits: Limits) -> Axis:
         field = child("grid", name)
         if isinstance(values, list):
@@ -105,7 +125,7 @@ class Space:
     def filled(self, spec: S) -> S:
         """`spec` with every parameter's default written out."""
         rows = spec.scenarios
-        if rows is not None:
+        if isinstance(rows, list):
             defaults = {
                 name: self.model.defaults.get(name, math.nan) for name in self.axes[0].names
             }

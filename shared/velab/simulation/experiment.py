@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from velab.errors import InputError, listing, not_one_of, quote
-from velab.job import RunWarning
+from velab.job import Context, RunWarning
 from velab.limits import Limits
 from velab.models.terms import Floats
 from velab.scenarios.boxes import Box, shape_of
@@ -32,11 +32,11 @@ def whole(name: str, values: Floats) -> Floats:
 
 
 class Experiment:
-    def __init__(self, spec: SimulationSpec, limits: Limits) -> None:
+    def __init__(self, spec: SimulationSpec, context: Context) -> None:
         if spec.model not in DESIGNS:
             raise InputError("model", not_one_of(spec.model, "a model to simulate", DESIGNS))
         self.design = design = DESIGNS[spec.model]
-        self.space = space = Space(design.model, spec, limits)
+        self.space = space = Space(design.model, spec, context)
         _refuse_parts_of_people(spec, space)
         # Each parameter that the spec names, and the section that names it.
         self._given = dict.fromkeys(spec.parameters, "parameters") | {
@@ -57,7 +57,7 @@ class Experiment:
             reason = not_one_of(self.target, f"a target of {spec.model}", design.targets)
             raise InputError("target", reason)
         unused = self._unused() if "tested" in self._given else []
-        self._check_limits(spec, limits)
+        self._check_limits(spec, context.limits)
 
         self.seed = draw_seed() if spec.seed is None else spec.seed
         self.fixed = {

@@ -34,7 +34,7 @@ class SimulationJob(Job[SimulationSpec]):
     spec_type = SimulationSpec
 
     def __init__(self, spec: SimulationSpec, context: Context) -> None:
-        self._experiment = experiment = Experiment(spec, context.limits)
+        self._experiment = experiment = Experiment(spec, context)
         self.spec = experiment.spec
         replicates, estimators = spec.replicates, len(experiment.estimators)
         most = min(BOX_STUDIES, BOX_SCENARIOS * replicates)

@@ -40,7 +40,7 @@ class SweepJob(Job[SweepSpec]):
         if spec.sample:
             seed = draw_seed() if seed is None else seed
             self._sample = SampleAxis(model, spec.sample, seed, context.limits)
-        self._space = space = Space(model, spec, context.limits, self._sample)
+        self._space = space = Space(model, spec, context, self._sample)
         self._outputs = model.choose_outputs(spec.outputs, [*space.fixed, *space.varied])
         self.spec = msgspec.structs.replace(space.filled(spec), outputs=self._outputs, seed=seed)
         if spec.keep == "all":

@@ -49,7 +49,7 @@ class Categories(NamedTuple):
 
 def _folded(texts: pa.Array) -> pa.Array:
     """Without the differences that mean nothing: case, runs of spaces, and 1.0 for 1."""
-    folded = pc.utf8_lower(pc.utf8_normalize(texts, "NFC"))
+    folded = pc.utf8_lower(pc.utf8_normalize(texts, "NFKC"))
     folded = pc.replace_substring_regex(folded, r"[\s\x{a0}]+", " ")
     return pc.replace_substring_regex(folded, r"^(-?\d+)[.,]00?$", r"\1")
 
@@ -73,12 +73,15 @@ class Column:
     row_numbers: NDArray[np.int32]
     conventions: Conventions
 
+    def place(self, row: int) -> str:
+        return f"{self.dataset}, row {self.row_numbers[row]}, column {self.name[:100]}"
+
     def error(self, rows: Flags, reason: str) -> InputError:
         """The error for the first of `rows`. `reason` follows the quoted cell."""
         first, others = int(rows.argmax()), int(rows.sum()) - 1
-        where = f"{self.dataset}, row {self.row_numbers[first]}, column {self.name[:100]}"
         more = f" ({others:,} more like it.)" if others else ""
-        return InputError(where, f"{quote(self.texts[self.codes[first]].as_py())} {reason}{more}")
+        cell = quote(self.texts[self.codes[first]].as_py())
+        return InputError(self.place(first), f"{cell} {reason}{more}")
 
     def _refuse(self, distinct: Flags, reason: str) -> None:
         if distinct.any():

@@ -1,6 +1,8 @@
 """A text file's encoding. Spec files share this with data files."""
 
 import codecs
+import re
+from collections.abc import Iterator
 from typing import IO
 
 from velab.errors import InputError, RunWarning, quote
@@ -14,6 +16,24 @@ _MARKS = {
 }
 _TEXT_CODECS = ("utf-8", "utf-16", "utf-32", "cp", "iso8859", "mac-", "koi8", "ascii", "tis")
 _ASIAN_CODECS = ("gb", "big5", "euc", "shift_jis")
+# What comes of joining a file in one encoding to a file in the other.
+_MIXED = "utf-8 mixed with cp1252"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_MIXED, _as_cp1252)
+
+
+def _guesses(file: IO[bytes]) -> Iterator[str]:
+    yield "utf-8"
+    file.seek(0)
+    if any(re.search(rb"\xc3[\x80-\xbf]", piece) for piece in iter(lambda: file.read(2**20), b"")):
+        yield _MIXED
+    yield from ("cp1252", "latin-1")
 
 
 def _evident(start: bytes) -> str | None:
@@ -40,7 +60,8 @@ def _transcode(file: IO[bytes], target: IO[bytes], name: str) -> bool:
     file.seek(0)
     target.seek(0)
     target.truncate()
-    decoder = codecs.getincrementaldecoder(name)()
+    codec, errors = ("utf-8", _MIXED) if name == _MIXED else (name, "strict")
+    decoder = codecs.getincrementaldecoder(codec)(errors)
     try:
         while piece := file.read(2**20):
             # Files that were joined end to end have byte-order marks in the middle too.
@@ -60,7 +81,7 @@ def to_utf8(
     """Copy `file` to `target` as UTF-8, and return the encoding that it had."""
     file.seek(0)
     certain = _checked(given) if given else _evident(file.read(4096))
-    for name in [certain] if certain else ["utf-8", "cp1252", "latin-1"]:
+    for name in [certain] if certain else _guesses(file):
         if _transcode(file, target, name):
             message = (
                 f"The file is not UTF-8, and was read as {name}. "
@@ -70,4 +91,4 @@ def to_utf8(
             return name, [RunWarning("guessed_encoding", message)] if guessed else []
     if certain:
         raise InputError("", f"this is not text in {certain}: damaged, or in another encoding.")
-    raise InputError("", "this is not text, nor an xlsx, Parquet or gzip file.")
+    raise InputError("", "this is not text (it holds zero bytes), nor xlsx, Parquet or gzip.")

@@ -1,5 +1,6 @@
 """From a reader's cells to a dataset: trimmed, and without the rows that are no data."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
@@ -20,6 +21,7 @@ _BLANKS = " \t\r\n\x00\x0b\x0c\u00a0\u2009\u200b\u202f\u3000\ufeff"
 _BATCH_CELLS = 2**18
 _MOST_FOOTER_ROWS = 20
 _EVIDENCE = 2000
+_REMARK = re.compile(r"\D.* |\W+$")
 
 
 @dataclass
@@ -64,8 +66,8 @@ def _footer(cells: Sequence[pa.DictionaryArray], filled: Flags) -> list[int]:
     for row in rows[:0:-1][:_MOST_FOOTER_ROWS]:
         texts = [column[row].as_py() for column in cells]
         first = next(text for text in texts if text).lower().strip(" :")
-        remark = len(texts) > 1 and not any(texts[1:]) and " " in first
-        if not (first in ("total", "totals", "grand total") or (remark and not first[0].isdigit())):
+        remark = len(texts) > 1 and not any(texts[1:]) and _REMARK.match(first)
+        if not (remark or first in ("total", "totals", "grand total")):
             break
         footer.append(int(row))
     return footer

@@ -1,0 +1,62 @@
+"""Start again the runs that an upgrade left with no worker of their build."""
+
+import logging
+import re
+
+import msgspec
+
+import velab
+from velab.errors import InputError, RunWarning
+from velab_service.runs.backend import Backend
+from velab_service.runs.execute import load_job
+from velab_service.runs.leases import ClaimLostError
+from velab_service.runs.records import as_json
+from velab_service.store import builds, chunks, runs
+from velab_service.store.schema import Row
+
+log = logging.getLogger(__name__)
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
+def take_over_stranded(backend: Backend) -> None:
+    """For processes that compute. Chunks of two builds are never mixed, so a run starts afresh."""
+    with backend.database.write() as connection:
+        builds.announce(connection, backend.build)
+    with backend.database.read() as connection:
+        patience = 2 * backend.settings.lease_seconds
+        stranded = builds.stranded_runs(connection, backend.build, patience)
+    for run in stranded:
+        # A newer version may have corrected a result, so its runs wait for a worker of its own.
+        if _numbers(run.version) <= _numbers(velab.__version__):
+            _restart(backend, run)
+
+
+def _restart(backend: Backend, run: Row) -> None:
+    try:
+        job = load_job(backend, run.id)
+    except (InputError, ClaimLostError):
+        log.warning("run needs a worker of its own build", extra={"run_id": run.id})
+        return
+    message = f"Submitted to velab {run.build}, and computed from the start by {backend.build}."
+    total = job.plan()
+    window = min(total, backend.settings.dispatch_window)
+    with backend.database.write() as connection:
+        if not (locked := runs.update_active(connection, run.id, run.build)):
+            return
+        warnings = [*msgspec.json.decode(locked.warnings), RunWarning("restarted", message)]
+        runs.restart(
+            connection,
+            run.id,
+            build=backend.build,
+            version=velab.__version__,
+            spec=as_json(job.spec),
+            warnings=as_json(warnings),
+            total=total,
+            dispatched=window,
+        )
+        first = chunks.add(connection, run.id, range(window))
+    backend.queue.send(first)
+    log.warning("run restarted under another build", extra={"run_id": run.id})

@@ -1,0 +1,100 @@
+"""What cannot succeed fails alone, and says why."""
+
+import json
+import resource
+
+import pytest
+
+import velab
+from tests.support.deployment import ALTERED_VELAB, Deployment
+from tests.support.servers import until
+from tests.support.specs import SEVERAL_CHUNKS, TABLE_3, sweep
+from velab_service.worker.broker import TASK, celery_app
+
+
+@pytest.fixture
+def stack(tmp_path, postgres, redis):
+    """Full-stack settings with nothing started or migrated."""
+    settings = {"database_url": postgres.new_database(), "broker_url": redis.url}
+    with Deployment(tmp_path, lease_seconds=1, **settings) as deployment:
+        yield deployment
+
+
+@pytest.mark.parametrize("mode", ["fresh", "stack"])
+def test_a_chunk_that_always_crashes_fails_its_own_run_only(request, mode):
+    service = request.getfixturevalue(mode).migrate()
+    service.environment["VELAB_MAX_ATTEMPTS"] = "2"
+    service.start_api(velab=ALTERED_VELAB)
+    if mode == "stack":
+        service.start_worker(velab=ALTERED_VELAB)
+    healthy = service.client.submit(SEVERAL_CHUNKS)
+    for defect, words in (("crash", "out of memory"), ("raise", "raised ZeroDivisionError")):
+        run = service.submit(TABLE_3 | {"labels": {"defect": defect}})
+        assert (run["status"], run["error"]["status"]) == ("failed", 500)
+        assert "Chunk 0 was tried 2 times" in run["error"]["detail"]
+        assert words in run["error"]["detail"]
+    assert healthy.wait(60).table("summary") == velab.run(SEVERAL_CHUNKS)["summary"]
+
+    metrics = service.http.get("/metrics").text
+    for line in (
+        'velab_chunk_retries_total{kind="sweep"} 4.0',
+        f'velab_chunk_seconds_count{{kind="sweep"}} {healthy.record["progress"]["total"]}.0',
+        'velab_runs{status="failed"} 2.0',
+        "velab_queue_depth 0.0",
+        'route="/v1/runs/{run_id}"',
+    ):
+        assert line in metrics
+    assert healthy.id not in metrics
+    log = "".join(process.output() for process in service.processes)
+    entries = [json.loads(line) for line in log.splitlines() if line.startswith("{")]
+    assert any(entry.get("run_id") == healthy.id and "request_id" in entry for entry in entries)
+    assert "a private value" not in log
+
+
+def test_a_full_disk_fails_the_run_and_the_service_carries_on(fresh):
+    api = fresh.start_api()
+    # The pool's processes start later, and inherit this: no file may grow past 12 MB.
+    resource.prlimit(api.pid, resource.RLIMIT_FSIZE, (12 * 10**6,) * 2)
+    run = fresh.submit(sweep(10**4))
+    assert (run["status"], run["error"]["status"]) == ("failed", 507)
+    assert "disk is full" in run["error"]["detail"]
+    assert fresh.sql("SELECT 1 FROM parts") == []
+    assert fresh.submit(TABLE_3)["status"] == "succeeded"
+
+
+def test_a_worker_of_another_version_never_mixes_its_chunks_in(stack):
+    stack.migrate().start_api()
+    older = stack.start_worker(velab=ALTERED_VELAB, test_version="0.0.1")
+    spec = sweep(20_000, "summary")
+    run = stack.client.submit(spec)
+    with pytest.raises(TimeoutError):
+        run.wait(timeout=4)
+    assert run.status == "queued"
+    older.kill()
+
+    own = stack.start_worker()
+    until(lambda: run.refresh().record["progress"]["done"])
+    own.kill()
+    newer = stack.start_worker(velab=ALTERED_VELAB, test_version="999.0.0")
+    run.wait(120)
+    assert (run.record["version"], run.warnings[0].code) == ("999.0.0", "restarted")
+    assert newer.output().count("chunk done") == run.record["progress"]["total"]
+    assert run.table("summary") == velab.run(spec)["summary"]
+
+
+@pytest.mark.parametrize("command", ["serve", "worker"])
+def test_a_schema_that_is_behind_names_the_command_that_fixes_it(stack, command):
+    done = stack.cli(command)
+    assert done.returncode == 1
+    assert "Run `velab migrate`" in done.stderr
+
+
+def test_a_schema_from_a_newer_version_is_left_alone(fresh):
+    fresh.migrate().sql("UPDATE alembic_version SET version_num = '9999'")
+    assert "from a newer velab" in fresh.cli("migrate").stderr
+
+
+def test_celery_accepts_json_only(stack, redis):
+    worker = stack.migrate().start_worker()
+    celery_app(redis.url).send_task(TASK, ("run", 0), serializer="pickle")
+    assert "Refusing to deserialize" in worker.wait_for_output("Refusing").output()
