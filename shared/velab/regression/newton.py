@@ -1,0 +1,92 @@
+"""Maximum likelihood by Newton's method, taken to its limit where the data are separated.
+
+Under separation the likelihood rises for ever along some direction, which drives the fitted risk
+of certain rows to 0 or 1 and leaves the others alone. The limit is the fit to those others.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from velab.regression.design import Array, Flags, NotEstimableError, independent
+
+MOST_STEPS = 200
+# In log odds. Convergence is quadratic, so the error after such a step is about its square.
+CONVERGED = 1e-7
+NO_CONVERGENCE = (
+    "The fit did not converge. Look for extreme values in the covariates, or adjust for less."
+)
+
+
+class Solution(NamedTuple):
+    """`beta` fits the `rows` that are not separated, and is 0 outside the `columns` they need."""
+
+    beta: Array
+    rows: Flags
+    columns: Flags
+    deviance: float
+
+
+@np.errstate(over="ignore")
+def expit(log_odds: Array) -> Array:
+    return 1 / (1 + np.exp(-log_odds))
+
+
+def deviance(margin: Array, weights: Array) -> float:
+    """`margin` is each row's log odds of the outcome that it had."""
+    return 2 * float(weights @ (np.log1p(np.exp(-abs(margin))) - np.minimum(margin, 0)))
+
+
+def information(x: Array, log_odds: Array, weights: Array) -> Array:
+    odds = np.exp(-abs(log_odds))
+    scaled = x * (np.sqrt(weights * odds) / (1 + odds))[:, None]
+    return scaled.T @ scaled
+
+
+def maximise(x: Array, sign: Array, weights: Array, offset: Array) -> Solution:
+    """`sign` is 1 for a case and -1 otherwise. `x` has full rank, and the intercept first."""
+    rows, columns = np.ones(len(x), bool), np.ones(x.shape[1], bool)
+    beta = np.zeros(x.shape[1])
+    while len(x):
+        found, separated = _climb(x, sign, weights, offset)
+        if separated is None:
+            beta[columns] = found
+            return Solution(beta, rows, columns, deviance(sign * (x @ found + offset), weights))
+        rows[rows.copy()] = rest = ~separated
+        x, sign, weights, offset = x[rest], sign[rest], weights[rest], offset[rest]
+        columns[columns.copy()] = needed = independent(x.T @ x)
+        x = x[:, needed]
+    return Solution(beta, rows, columns, 0.0)
+
+
+def _climb(x: Array, sign: Array, weights: Array, offset: Array) -> tuple[Array, Flags | None]:
+    """The maximum, or else some rows that are separated."""
+    beta = np.zeros(x.shape[1])
+    cases, others = weights @ (sign > 0), weights @ (sign < 0)
+    if not (cases and others):
+        return beta, np.ones(len(x), bool)
+    beta[0] = np.log(cases / others) - weights @ offset / (cases + others)
+    margin = sign * (beta[0] + offset)
+    current = deviance(margin, weights)
+    for _ in range(MOST_STEPS):
+        score = (weights * sign * expit(-margin)) @ x
+        try:
+            step = np.linalg.solve(information(x, margin, weights), score)
+        except np.linalg.LinAlgError:
+            break
+        gain = sign * (x @ step)
+        best, worst = gain.max(), gain.min()
+        if max(best, -worst) < CONVERGED:
+            return beta + step, None
+        # A step that helps some rows and harms none can be repeated for ever.
+        if best > 0.5 and worst > -1e-6:
+            separated = gain > 1e-2
+            rest = x[~separated]
+            if not independent(rest.T @ rest).all():
+                return beta, separated
+        # A long step against a row can land where the likelihood is too flat to come back from.
+        size = 5 / max(5, -gain[margin + gain < 0].min(initial=0))
+        while (tried := deviance(margin + size * gain, weights)) > current * (1 + 1e-10):
+            size /= 2
+        beta, margin, current = beta + size * step, margin + size * gain, tried
+    raise NotEstimableError(NO_CONVERGENCE)
