@@ -3,6 +3,9 @@
 import subprocess
 import sys
 
-for name in ("sweep_library", "sweep_service"):
+NAMES = ["sweep_library", "sweep_service", "simulation_library", "simulation_service"]
+NAMES += ["estimate", "web_cohort", "load", "faults"]
+
+for name in NAMES:
     print(f"\n# {name}", flush=True)
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

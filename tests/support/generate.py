@@ -1,5 +1,6 @@
 """Files made from the declarations. `python -m tests.support.generate` rewrites them."""
 
+from tests.support import contract
 from tests.support.deployment import ROOT
 from velab.models import MODELS
 
@@ -35,3 +36,6 @@ def models_page():
 
 if __name__ == "__main__":
     (ROOT / "docs" / "models.md").write_text(models_page(), encoding="utf-8")
+    # The snapshot only ever grows.
+    lines = sorted(contract.promised() | contract.current())
+    contract.SNAPSHOT.write_text("\n".join(lines) + "\n", encoding="utf-8")

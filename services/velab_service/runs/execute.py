@@ -10,7 +10,7 @@ import msgspec
 import sqlalchemy as sa
 
 from velab.errors import InputError
-from velab.job import Context, Job, RunWarning, distinct
+from velab.job import Context, Job, Outcome, RunWarning, distinct
 from velab.kinds import make_job, parse_spec
 from velab.limits import NO_LIMITS
 from velab.tables.parts import Part
@@ -21,8 +21,9 @@ from velab_service.runs.datasets import load_dataset
 from velab_service.runs.leases import Claim, ClaimLostError
 from velab_service.runs.records import as_json
 from velab_service.store import chunks, counters, parts, runs
-from velab_service.store.chunks import ChunkId
 from velab_service.store.database import UNAVAILABLE, is_disk_full
+from velab_service.store.parts import Blob
+from velab_service.store.schema import Row
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -64,25 +65,34 @@ def load_job(backend: Backend, run_id: str) -> Job[Any]:
 
 def _compute(backend: Backend, claim: Claim) -> Claim | None:
     """Returns the claim on the finish step, if this chunk was the last to be done."""
-    chunk, start = claim.chunk, time.perf_counter()
-    partial = load_job(backend, chunk.run_id).compute(chunk.number)
-    computed = time.perf_counter()
+    chunk, job, start = claim.chunk, load_job(backend, claim.chunk.run_id), time.perf_counter()
+    partial = job.compute(chunk.number)
+    seconds = time.perf_counter() - start
+    blobs = _blobs(chunk.number, partial.parts)
+    # A small run is finished in its one chunk's transaction, which nearly halves its latency.
+    outcome = job.finish(iter([partial.state])) if claim.total == 1 else None
 
     def record(connection: sa.Connection) -> Claim | None:
         run = runs.count_chunk(connection, chunk.run_id, backend.build)
-        if run is None or not chunks.complete(connection, chunk, claim.attempt, partial.state):
+        state = b"" if outcome else partial.state
+        if run is None or not chunks.complete(connection, chunk, claim.attempt, state):
             raise ClaimLostError
-        counters.count_chunk(connection, run.kind, computed - start)
-        if run.done < run.total:
-            return None
-        (finish,) = chunks.add(connection, chunk.run_id, [run.total])
-        chunks.claim(connection, finish, backend.settings.lease_seconds)
-        return Claim(finish, 1, run.total)
+        finish = None
+        if outcome:
+            _succeed(connection, chunk.run_id, run, outcome)
+        elif run.done == run.total:
+            (step,) = chunks.add(connection, chunk.run_id, [run.total])
+            chunks.claim(connection, step, backend.settings.lease_seconds)
+            finish = Claim(step, 1, run.total)
+        counters.count_chunk(connection, run.kind, seconds)
+        return finish
 
-    finish = _commit(backend, chunk, partial.parts, record)
-    seconds = {"compute_seconds": computed - start, "store_seconds": time.perf_counter() - computed}
-    context = {name: round(value, 4) for name, value in seconds.items()}
-    log.info("chunk done", extra={"run_id": chunk.run_id, "chunk": chunk.number, **context})
+    finish = _commit(backend, chunk.run_id, blobs + _final_blobs(claim, outcome), record)
+    times = {"compute_seconds": seconds, "store_seconds": time.perf_counter() - start - seconds}
+    rounded = {name: round(value, 4) for name, value in times.items()}
+    log.info("chunk done", extra={"run_id": chunk.run_id, "chunk": chunk.number, **rounded})
+    if outcome:
+        log.info("run succeeded", extra={"run_id": chunk.run_id})
     return finish
 
 
@@ -94,18 +104,27 @@ def _finish(backend: Backend, claim: Claim) -> None:
         run = runs.update_active(connection, run_id, backend.build)
         if run is None or not chunks.complete(connection, claim.chunk, claim.attempt, b""):
             raise ClaimLostError
-        rows = parts.row_counts(connection, run_id)
-        earlier = msgspec.json.decode(run.warnings, type=list[RunWarning])
-        runs.end(
-            connection,
-            run_id,
-            "succeeded",
-            tables=as_json([(name, rows[name]) for name in outcome.tables]),
-            warnings=as_json(distinct([*earlier, *outcome.warnings])),
-        )
+        _succeed(connection, run_id, run, outcome)
 
-    _commit(backend, claim.chunk, {k: Part.of(v) for k, v in outcome.tables.items()}, record)
+    _commit(backend, run_id, _final_blobs(claim, outcome), record)
     log.info("run succeeded", extra={"run_id": run_id})
+
+
+def _succeed(connection: sa.Connection, run_id: str, run: Row, outcome: Outcome) -> None:
+    rows = parts.row_counts(connection, run_id)
+    earlier = msgspec.json.decode(run.warnings, type=list[RunWarning])
+    tables = as_json([(name, rows[name]) for name in outcome.tables])
+    warnings = as_json(distinct([*earlier, *outcome.warnings]))
+    runs.end(connection, run_id, "succeeded", tables=tables, warnings=warnings)
+
+
+def _blobs(number: int, results: Mapping[str, Part]) -> list[Blob]:
+    return [Blob(name, number, part.rows, part.to_bytes()) for name, part in results.items()]
+
+
+def _final_blobs(claim: Claim, outcome: Outcome | None) -> list[Blob]:
+    tables = outcome.tables if outcome else {}
+    return _blobs(claim.total, {name: Part.of(table) for name, table in tables.items()})
 
 
 def _states(backend: Backend, claim: Claim) -> Iterator[bytes]:
@@ -120,19 +139,17 @@ def _states(backend: Backend, claim: Claim) -> Iterator[bytes]:
 
 def _commit(
     backend: Backend,
-    chunk: ChunkId,
-    results: Mapping[str, Part],
+    run_id: str,
+    blobs: list[Blob],
     record: Callable[[sa.Connection], T],
 ) -> T:
     """Store a step's rows and `record` it in one transaction, waiting out a short outage."""
-    blobs = [(name, part.rows, part.to_bytes()) for name, part in results.items()]
     deadline = time.monotonic() + _OUTAGE_SECONDS
     while True:
         try:
             with backend.database.write() as connection:
                 # The slow part comes before the run's row is locked, so workers write in parallel.
-                for blob in blobs:
-                    parts.add(connection, chunk, *blob)
+                parts.add(connection, run_id, blobs)
                 return record(connection)
         except sa.exc.IntegrityError:  # The run was deleted.
             raise ClaimLostError from None

@@ -16,7 +16,6 @@ from velab.specs.documents import plain
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 from velab_service.runs.datasets import load_dataset
-from velab_service.runs.manage import get_run
 from velab_service.runs.records import Run, as_json, check_replay
 from velab_service.store import chunks, datasets, runs
 from velab_service.store.schema import new_id
@@ -70,7 +69,7 @@ def submit(
         return submit(backend, owner, document, idempotency_key)
     backend.queue.send(first)
     log.info("run submitted", extra={"run_id": run_id, "kind": spec.kind(), "chunks": total})
-    return get_run(backend, owner, run_id)
+    return Run.of(added)
 
 
 def _require_room(active: int, most: int) -> None:

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
@@ -15,6 +16,7 @@ from velab_service.settings import Settings
 
 # What an outage raises. A full disk raises one of these too: ask `is_disk_full` first.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+_TRUSTED_SECONDS = 0.1
 
 
 def is_disk_full(error: BaseException) -> bool:
@@ -140,7 +142,7 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
 def _postgres_engine(url: sa.URL, settings: Settings) -> sa.Engine:
     defaults = {"connect_timeout": 3, "tcp_user_timeout": 30_000, "application_name": "velab"}
     options = {name: value for name, value in defaults.items() if name not in url.query}
-    engine = _engine(url, connect_args=options, pool_pre_ping=True, pool_timeout=20)
+    engine = _engine(url, connect_args=options, pool_timeout=20)
     patience_ms = round(1000 * max(settings.lease_seconds, 5))
 
     @sa.event.listens_for(engine, "connect")
@@ -148,6 +150,16 @@ def _postgres_engine(url: sa.URL, settings: Settings) -> sa.Engine:
         # A process frozen inside a transaction would otherwise hold its run's lock for ever.
         connection.execute(f"SET idle_in_transaction_session_timeout = {patience_ms}")
         connection.commit()
+
+    @sa.event.listens_for(engine, "checkout")
+    def check_if_idle(connection: Any, record: Any, _: object) -> None:
+        # Postgres may have restarted. Asking at every use would be a quarter of all round trips.
+        last_used, record.info["used"] = record.info.get("used"), time.monotonic()
+        if last_used and record.info["used"] - last_used > _TRUSTED_SECONDS:
+            try:
+                connection.execute("")
+            except engine.dialect.loaded_dbapi.Error as error:
+                raise exc.InvalidatePoolError from error
 
     @sa.event.listens_for(engine, "do_execute")
     def execute_in_binary(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:

@@ -34,17 +34,17 @@ def _config() -> Config:
 
 
 @cache
-def _revisions() -> list[str]:
+def revisions() -> list[str]:
     """Newest first."""
-    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+    return [script.revision for script in ScriptDirectory.from_config(_config()).walkrevisions()]
 
 
 def _is_current(connection: sa.Connection) -> bool:
     revision = MigrationContext.configure(connection).get_current_revision()
-    if revision is not None and revision not in _revisions():
+    if revision is not None and revision not in revisions():
         detail = f"The database is at schema {revision}, from a newer velab. Upgrade velab."
         raise ServiceError(503, detail)
-    return revision == _revisions()[0]
+    return revision == revisions()[0]
 
 
 def require_current(database: Database) -> None:
@@ -53,11 +53,12 @@ def require_current(database: Database) -> None:
             raise ServiceError(503, BEHIND)
 
 
-def migrate(database: Database) -> str:
+def migrate(database: Database, target: str | None = None) -> str:
     """Apply the missing migrations in one transaction, and return the revision reached."""
+    target = target or revisions()[0]
     with database.read() as connection:
         if _is_current(connection):
-            return _revisions()[0]
+            return revisions()[0]
         if database.is_sqlite:
             _set_up_sqlite_file(connection)
     with database.write() as connection:
@@ -66,8 +67,8 @@ def migrate(database: Database) -> str:
             connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
         config = _config()
         config.attributes["connection"] = connection
-        command.upgrade(config, "head")
-    return _revisions()[0]
+        command.upgrade(config, target)
+    return target
 
 
 def open_database(settings: Settings, *, patient: bool = False) -> Database:

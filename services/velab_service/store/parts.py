@@ -1,15 +1,27 @@
 """Queries on the stored parts of result tables."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import sqlalchemy as sa
 
-from velab_service.store.chunks import ChunkId
 from velab_service.store.database import insert, read_blob
 from velab_service.store.schema import parts
 
 
-def add(connection: sa.Connection, chunk: ChunkId, table: str, rows: int, data: bytes) -> None:
-    values = {**chunk._asdict(), "table_name": table, "rows": rows, "data": data}
-    connection.execute(insert(connection, parts).on_conflict_do_nothing(), values)
+class Blob(NamedTuple):
+    """A part of a table, from the chunk with this `number`."""
+
+    table_name: str
+    number: int
+    rows: int
+    data: bytes
+
+
+def add(connection: sa.Connection, run_id: str, blobs: Sequence[Blob]) -> None:
+    if blobs:
+        rows = [blob._asdict() | {"run_id": run_id} for blob in blobs]
+        connection.execute(insert(connection, parts).on_conflict_do_nothing(), rows)
 
 
 def row_counts(connection: sa.Connection, run_id: str) -> dict[str, int]:

@@ -17,17 +17,16 @@ IS_ACTIVE = sa.or_(*(runs.c.status == status for status in ACTIVE))
 _PAGE_SPEC_CHARACTERS = 16 * 2**20
 
 
-def add(connection: sa.Connection, tags: Mapping[str, str], **values: Any) -> bool:
+def add(connection: sa.Connection, tags: Mapping[str, str], **values: Any) -> Row | None:
     """Insert a queued run, unless its owner has one with its idempotency key."""
     new = insert(connection, runs).values(
         status="queued", done=0, tables="[]", created_at=now(), **values
     )
-    if connection.scalar(new.on_conflict_do_nothing().returning(runs.c.id)) is None:
-        return False
-    if tags:
+    added = connection.execute(new.on_conflict_do_nothing().returning(runs)).first()
+    if added and tags:
         rows = [{"run_id": values["id"], "name": k, "value": v} for k, v in tags.items()]
         connection.execute(labels.insert(), rows)
-    return True
+    return added
 
 
 def get(connection: sa.Connection, owner: str, run_id: str) -> Row | None:

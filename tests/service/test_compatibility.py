@@ -1,0 +1,77 @@
+"""What was released keeps working, and what was stored keeps opening."""
+
+import gzip
+import json
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+import velab
+from tests.support import contract
+from tests.support.specs import TABLE_3_VE
+from tests.support.stored_format import FOLDER, answers
+from velab_service.store import schema
+from velab_service.store.migrate import migrate, revisions
+
+
+def test_nothing_that_was_promised_is_gone():
+    assert sorted(contract.promised() - contract.current()) == []
+
+
+def test_what_is_new_is_in_the_snapshot():
+    new = sorted(contract.current() - contract.promised())
+    assert new == [], "If these are to be kept for good, run `python -m tests.support.generate`."
+
+
+def test_the_tables_and_the_migrations_agree(either_database):
+    with either_database.migrate().database.read() as connection:
+        context = MigrationContext.configure(connection, opts={"compare_type": True})
+        assert compare_metadata(context, schema.metadata) == []
+
+
+def copy_rows(source_file, database):
+    source = sa.create_engine(f"sqlite:///{source_file}", poolclass=sa.NullPool)
+    stored = sa.MetaData()
+    stored.reflect(source)
+    with source.connect() as reading, database.write() as writing:
+        writing.exec_driver_sql("SET LOCAL TIME ZONE 'UTC'")
+        for table in stored.sorted_tables:
+            rows = [row._asdict() for row in reading.execute(table.select())]
+            if rows and table.name != "alembic_version":
+                writing.execute(
+                    sa.Table(table.name, sa.MetaData(), autoload_with=writing).insert(), rows
+                )
+
+
+def holds(found, expected):
+    """Equal, except that a later version may add fields."""
+    if isinstance(expected, dict):
+        return all(key in found and holds(found[key], value) for key, value in expected.items())
+    if isinstance(expected, list) and expected and isinstance(expected[0], dict):
+        return len(found) == len(expected) and all(map(holds, found, expected))
+    return found == expected
+
+
+@pytest.mark.parametrize("revision", revisions())
+def test_a_stored_database_opens_whole(either_database, revision):
+    service, file = either_database, either_database.folder / "velab.sqlite3"
+    file.write_bytes(gzip.decompress((FOLDER / f"{revision}.sqlite3.gz").read_bytes()))
+    expected = json.loads(gzip.decompress((FOLDER / f"{revision}.json.gz").read_bytes()))
+    if not service.database.is_sqlite:
+        migrate(service.database, revision)
+        copy_rows(file, service.database)
+        migrate(service.database)
+    service.start_api()
+    with velab.Client(service.url, api_key=expected.pop("key")) as client:
+        unfinished, *finished = client.runs()
+        assert unfinished.wait(60).table()["ve_tnd"].to_pylist() == pytest.approx(
+            TABLE_3_VE, abs=0.00051
+        )
+        unfinished.delete()
+        assert holds(answers(client), expected)
+        assert {run.kind for run in finished} >= {"sweep", "simulation", "estimate", "web_cohort"}
+        estimate = next(run for run in finished if run.kind == "estimate")
+        again = client.run(estimate.spec)  # From the stored dataset.
+        assert again.table()["ve"].to_pylist() == pytest.approx(estimate.table()["ve"].to_pylist())
