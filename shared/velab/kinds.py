@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from velab.errors import InputError, listing, not_one_of
+from velab.estimate.job import EstimateJob
 from velab.job import Context, Job
 from velab.simulation.job import SimulationJob
 from velab.specs.base import Spec
 from velab.specs.convert import convert
 from velab.sweep.job import SweepJob
+from velab.web_cohort.job import WebCohortJob
 
 JOBS: Mapping[str, type[Job[Any]]] = {
-    job.spec_type.kind(): job for job in (SweepJob, SimulationJob)
+    job.spec_type.kind(): job for job in (SweepJob, SimulationJob, EstimateJob, WebCohortJob)
 }
 
 

@@ -1,0 +1,1 @@
+"""VE from a line list or a table of counts."""
