@@ -10,7 +10,7 @@ from velab.simulation.designs import DESIGNS
 
 Json = dict[str, Any]
 
-_EXAMPLES = [
+_EXAMPLES: list[Json] = [
     {
         "kind": "sweep",
         "model": "tnd",

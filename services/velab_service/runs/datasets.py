@@ -58,7 +58,7 @@ def add_dataset(
     """Read a file and store it. `key` is an idempotency key, or empty."""
     dataset = read_file(file, options, backend.settings.limits, "file")
     columns, warnings = describe(dataset)
-    description = {"name": name, "rows": dataset.rows, "columns": columns}
+    description: dict[str, object] = {"name": name, "rows": dataset.rows, "columns": columns}
     description |= {"reading": dataset.reading, "warnings": warnings}
     dataset_id, content = new_id("ds"), memoryview(dataset.to_bytes())
     fingerprint = _fingerprint(file, options) if key else None

@@ -36,7 +36,7 @@ def _config() -> Config:
 @cache
 def revisions() -> list[str]:
     """Newest first."""
-    return [script.revision for script in ScriptDirectory.from_config(_config()).walkrevisions()]
+    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
 
 
 def _is_current(connection: sa.Connection) -> bool:
