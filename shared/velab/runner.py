@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 import pyarrow as pa
@@ -12,10 +12,14 @@ from threadpoolctl import threadpool_limits
 from velab.errors import InputError
 from velab.job import Context, RunWarning, distinct
 from velab.kinds import make_job, parse_spec
+from velab.report.source import Source
 from velab.sources import SpecSource, split
 from velab.tables.dataset import Dataset
 from velab.tables.parts import Part
 from velab.version import __version__
+
+if TYPE_CHECKING:
+    from velab.report.document import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +39,12 @@ class Result(Mapping[str, pa.Table]):
 
     def __len__(self) -> int:
         return len(self.tables)
+
+    def report(self) -> "Report":
+        """The run's report, with its figures."""
+        from velab.report.document import Report  # Matplotlib is slow to import.
+
+        return Report(Source(self.spec, self.tables, self.warnings, self.version))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {table.num_rows:,} rows" for name, table in self.items())

@@ -45,8 +45,8 @@ class TablePage(msgspec.Struct):
 
 def _page(table: StoredTable, query: TableQuery, path: str) -> Response[bytes]:
     rows, end = table.slice(query.offset, query.limit), query.offset + query.limit
-    following = link(path, query, offset=end) if end < table.rows else None
-    return json_reply(TablePage(rows.column_names, rows.to_pylist(), table.rows, following))
+    following = link(path, query, offset=end) if end < table.num_rows else None
+    return json_reply(TablePage(rows.column_names, rows.to_pylist(), table.num_rows, following))
 
 
 @operation(

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 
+import msgspec
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from velab.errors import not_one_of
+from velab.report.source import Source
 from velab.tables.parts import Part
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
@@ -26,7 +30,7 @@ class StoredTable:
         rows = {table.name: table.rows for table in run.tables}
         if name not in rows:
             raise ServiceError(404, not_one_of(name, "a table of this run", rows))
-        self.rows = rows[name]
+        self.num_rows = rows[name]
         self._database, self._run_id, self._name = backend.database, run.id, name
         with self._database.read() as connection:
             self._sizes = parts.sizes(connection, run.id, name)
@@ -38,16 +42,20 @@ class StoredTable:
         for number, _ in self._sizes:
             yield self._part(number).to_table()
 
-    def slice(self, offset: int, limit: int) -> pa.Table:
-        pieces, start = [], 0
-        for number, rows in self._sizes:
-            first, last = max(offset - start, 0), min(offset + limit - start, rows)
-            if first < last:
-                pieces.append(self._part(number).to_table().slice(first, last - first))
-            start += rows
-        if not pieces:
+    def slice(self, offset: int, length: int) -> pa.Table:
+        return self.take(np.arange(min(offset, self.num_rows), min(offset + length, self.num_rows)))
+
+    def take(self, indices: NDArray[np.int64]) -> pa.Table:
+        """These rows, from the parts that hold them and no others."""
+        if not len(indices):
             return self._part(self._sizes[-1][0]).to_table().slice(0, 0)
-        return pa.concat_tables(pieces)
+        starts = np.cumsum([0, *(rows for _, rows in self._sizes)])
+        homes = starts.searchsorted(indices, side="right") - 1
+        pieces = [
+            self._part(self._sizes[home][0]).take(indices[homes == home] - starts[home])
+            for home in np.unique(homes)
+        ]
+        return pa.concat_tables(pieces).take(homes.argsort(kind="stable").argsort())
 
     def _part(self, number: int) -> Part:
         with self._database.read() as connection:
@@ -58,3 +66,9 @@ class StoredTable:
 
     def _deleted(self) -> ServiceError:
         return ServiceError(404, f"Run {self._run_id} was deleted while it was being read.")
+
+
+def report_source(backend: Backend, run: Run) -> Source:
+    require_succeeded(run)
+    tables = {table.name: StoredTable(backend, run, table.name) for table in run.tables}
+    return Source(msgspec.json.decode(run.spec), tables, run.warnings, run.version, run.id)

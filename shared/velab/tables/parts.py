@@ -61,6 +61,15 @@ class Spread:
         return cls(values, shape)
 
 
+def _as_users_get(values: pa.Array) -> pa.Array:
+    """Dictionaries as plain values, and NaN and infinity as null."""
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    if pa.types.is_floating(values.type) and (finite := pc.is_finite(values)).false_count:
+        return pc.if_else(finite, values, None)
+    return values
+
+
 @dataclass(frozen=True)
 class Part:
     shape: tuple[int, ...]
@@ -77,19 +86,23 @@ class Part:
         return cls(shape, {name: Spread(column.combine_chunks(), shape) for name, column in pairs})
 
     def to_table(self) -> pa.Table:
-        """The rows as users get them: dictionaries as plain values, NaN and infinity as null."""
         return pa.table({name: self._expand(column) for name, column in self.columns.items()})
+
+    def take(self, rows: NDArray[np.int64]) -> pa.Table:
+        """Some rows of `to_table`, without expanding the others."""
+        positions, columns = np.unravel_index(rows, self.shape), {}
+        for name, column in self.columns.items():
+            if isinstance(column, Counter):
+                columns[name] = pa.array(column.start + rows)
+            else:
+                places = np.ravel_multi_index(positions, column.shape, mode="clip")
+                columns[name] = _as_users_get(column.values.take(places))
+        return pa.table(columns)
 
     def _expand(self, column: Spread | Counter) -> pa.Array:
         if isinstance(column, Counter):
             return pa.array(np.arange(column.start, column.start + self.rows, dtype=np.int64))
-        values = column.values
-        if pa.types.is_dictionary(values.type):
-            values = values.dictionary_decode()
-        if pa.types.is_floating(values.type):
-            finite = pc.is_finite(values)
-            if finite.false_count:
-                values = pc.if_else(finite, values, None)
+        values = _as_users_get(column.values)
         if len(values) == self.rows:
             return values
         if values.null_count == len(values):

@@ -1,0 +1,92 @@
+"""Put a run's content into a page."""
+
+import html
+import json
+from base64 import b64encode
+from functools import cache, cached_property
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import jinja2
+from markupsafe import Markup
+
+from velab.errors import InputError, not_one_of
+from velab.kinds import JOBS
+from velab.report import drawing
+from velab.report.content import Chart, Content, Table
+from velab.report.source import Source
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["chart"] = lambda block: isinstance(block, Chart)
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    return environment.get_template("report.html")
+
+
+def _images(chart: Chart) -> dict[str, object]:
+    svg, png = drawing.render(chart, "svg", "png")
+    text = svg.decode()
+    inline = Markup(text[text.index("<svg") :])  # Matplotlib has escaped the labels.
+    return {"inline": inline, "svg": b64encode(svg).decode(), "png": b64encode(png).decode()}
+
+
+class Report:
+    """A run's report. In a notebook it displays itself."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        # Each kind has a module of its name here, with `content(source)`.
+        kind = import_module(f"velab.report.{source.spec['kind']}")
+        self._content: Content = kind.content(source)
+        blocks = (block for section in self._content.sections for block in section.blocks)
+        self._charts = {block.name: block for block in blocks if isinstance(block, Chart)}
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the figures."""
+        return list(self._charts)
+
+    def figure(self, name: str, format: Literal["svg", "png"] = "svg") -> bytes:
+        if name not in self._charts:
+            raise InputError("figure", not_one_of(name, "a figure of this report", self._charts))
+        if format not in ("svg", "png"):
+            raise InputError("format", not_one_of(format, "a format of figure", ["svg", "png"]))
+        return drawing.render(self._charts[name], format)[0]
+
+    @cached_property
+    def html(self) -> str:
+        """One page that needs no other file, no script and no network."""
+        spec = dict(self._source.spec)
+        # Unless they are counts, rows given inline are people, and a report gets forwarded.
+        tables = set(JOBS[spec["kind"]].spec_type.dataset_fields) - {"scenarios"}
+        is_counts = spec.get("count") or spec.get("design") == "screening"
+        withheld = [] if is_counts else [n for n in tables if isinstance(spec.get(n), list)]
+        shown = spec | {name: f"({len(spec[name]):,} rows, not shown)" for name in withheld}
+        members = (
+            f"  {json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}"
+            for name, value in shown.items()
+            if value is not None
+        )
+        return _template().render(
+            content=self._content,
+            source=self._source,
+            images=_images,
+            spec="{\n" + ",\n".join(members) + "\n}",
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        Path(path).write_text(self.html, encoding="utf-8")
+
+    def _repr_html_(self) -> str:
+        frame = '<iframe title="velab report" style="width:100%;height:80vh;border:0" srcdoc="{}">'
+        return frame.format(html.escape(self.html)) + "</iframe>"
