@@ -30,7 +30,7 @@ def analyse(
 ) -> tuple[dict[str, Any], Findings]:
     """The group's row of results, and all else. `where` names the group in warnings."""
     found = Findings("risk_ratio" if spec.design == "cohort" else "odds_ratio", spec.level)
-    arms = Arms.count(group.case, group.vaccinated, group.counts)
+    arms = Arms.of(group.case, group.vaccinated, group.counts)
     try:
         if spec.design != "screening" or not len(group.counts):
             arms.require_contrast()
@@ -180,7 +180,7 @@ def _tables(found: Findings, spec: EstimateSpec, group: Group, arms: Arms) -> No
         if each is None:
             p = stratified.breslow_day_p(strata, main.ratio)
         else:
-            p = stratified.wald_homogeneity_p(each, main.ratio)
+            p = stratified.wald_homogeneity_p(each)
         found.numbers["p_homogeneity"] = p
         if math.isnan(p):
             found.notes.append("Fewer than two strata can be compared: no test of homogeneity.")

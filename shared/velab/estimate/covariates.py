@@ -1,6 +1,7 @@
 """Columns read as covariates or groups: a code per row, and what each code stands for."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
@@ -20,6 +21,7 @@ Use = Literal["term", "stratum", "group"]
 
 # With more values than this, a column of numbers is a measurement rather than a set of codes.
 FEW_VALUES = 10
+_STARTS_AS_NUMBER = re.compile(r"\W*\d")
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|identifier|number|no|nr|key|record)$|^id[\W_])|I[Dd]$")
 
 
@@ -57,52 +59,58 @@ class Variable:
         return Numeric(self.name, self.numbers())
 
 
-def _coded(column: Column, per_row: NDArray[Any]) -> tuple[Codes, NDArray[Any]]:
-    """Each row's rank among the distinct values, and those. Sorts the texts, not the rows."""
-    per_text = np.empty(len(column.texts), per_row.dtype)
-    per_text[column.codes] = per_row
+def _ranked(column: Column, read: Callable[[Column], NDArray[Any]]) -> tuple[Codes, NDArray[Any]]:
+    """Each distinct text's rank among the values, or -1 if it is missing; and those values."""
+    try:
+        per_text = read(replace(column, codes=np.arange(len(column.texts), dtype=np.int32)))
+    except InputError:
+        read(column)  # The same fault, with its true row.
+        raise
     known = ~np.isnan(per_text)
-    codes = np.full(len(per_text), -1, np.int32)
-    distinct, codes[known] = np.unique(per_text[known], return_inverse=True)
-    return codes[column.codes], distinct
+    ranks = np.full(len(per_text), -1, np.int32)
+    distinct, ranks[known] = np.unique(per_text[known], return_inverse=True)
+    return ranks, distinct
 
 
 def numeric(column: Column) -> Variable:
-    codes, values = _coded(column, column.numbers())
-    return Variable(column.name, codes, values=values)
+    ranks, values = _ranked(column, Column.numbers)
+    return Variable(column.name, ranks.take(column.codes), values=values)
 
 
-def _regrouped(name: str, codes: Codes, groups: Codes, levels: list[str]) -> Variable:
-    return Variable(name, np.append(groups, -1).astype(np.int32)[codes], levels)
+def _regrouped(column: Column, ranks: Codes, groups: Codes, levels: list[str]) -> Variable:
+    per_text = np.append(groups, -1).astype(np.int32)[ranks]
+    return Variable(column.name, per_text.take(column.codes), levels)
 
 
 def _banded(column: Column, cuts: list[float]) -> Variable:
-    codes, values = _coded(column, column.numbers())
+    ranks, values = _ranked(column, Column.numbers)
     edges = [as_text(cut) for cut in cuts]
     between = [f"{low} to <{high}" for low, high in pairwise(edges)]
     levels = [f"<{edges[0]}", *between, f"{edges[-1]}+"]
-    return _regrouped(column.name, codes, np.searchsorted(cuts, values, side="right"), levels)
+    return _regrouped(column, ranks, np.searchsorted(cuts, values, side="right"), levels)
 
 
 def _periods(column: Column, period: str) -> Variable:
-    codes, days = _coded(column, column.days())
+    ranks, days = _ranked(column, Column.days)
     if period == "week":
         labels = np.array(["{:04}-W{:02}".format(*day.isocalendar()) for day in days.tolist()])
     else:
         labels = np.datetime_as_string(days, unit="M" if period == "month" else "Y")
     levels, groups = np.unique(labels, return_inverse=True)
-    return _regrouped(column.name, codes, groups, levels.tolist())
+    return _regrouped(column, ranks, groups, levels.tolist())
 
 
 def _smooth(column: Column, df: int) -> Variable:
     if column.numeric_share > 0.5:
         return replace(numeric(column), spline_df=df)
-    codes, days = _coded(column, column.days())
-    return Variable(column.name, codes, values=days.astype(float), spline_df=df)
+    ranks, days = _ranked(column, Column.days)
+    return Variable(column.name, ranks.take(column.codes), values=days.astype(float), spline_df=df)
 
 
 def _refuse_typos(column: Column) -> None:
     """One stray word must not turn a column of numbers into categories."""
+    if not any(map(_STARTS_AS_NUMBER.match, column.texts[:1000].to_pylist())):
+        return
     share = column.numeric_share
     if share >= 0.9 or (share > 0.5 and len(column.texts) > FEW_VALUES):
         try:
@@ -151,7 +159,7 @@ def read_covariate(
         variable = _periods(column, item.period)
     else:
         variable = _as_written(column, item, field, use)
-        people = float(counts @ ~column.missing)
+        people = float(counts.sum() - counts[column.missing].sum())
         if item.categorical is not False and _is_identifier(variable, people):
             advice = "If it holds dates, give it a period."
             if column.is_numeric:

@@ -22,7 +22,7 @@ def _b_splines(x: Array, knots: Array) -> Array:
         widths = knots[degree:] - knots[:-degree]
         rising = (x[:, None] - knots[:-degree]) / np.where(widths > 0, widths, 1)
         basis = (rising * basis)[:, :-1] + ((1 - rising) * basis)[:, 1:]
-    return basis
+    return np.asarray(basis)
 
 
 def natural_spline(x: Array, frequencies: Array, df: int) -> Array:

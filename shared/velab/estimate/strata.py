@@ -32,13 +32,14 @@ def breslow_day_p(strata: Table, pooled: float) -> float:
     return chi_squared_p(float(statistic), len(a) - 1)
 
 
-def wald_homogeneity_p(each: Ratio, pooled: float) -> float:
-    """Over the strata that have a finite ratio and variance of their own."""
+def wald_homogeneity_p(each: Ratio) -> float:
+    """Woolf's test, over the strata that have a finite ratio and variance of their own."""
     telling = (each.log_se > 0) & (each.log_se < np.inf)
     if telling.sum() < 2:
         return math.nan
-    distances = np.log(each.value[telling] / pooled) / each.log_se[telling]
-    return chi_squared_p(float(distances @ distances), len(distances) - 1)
+    logs, weights = np.log(each.value[telling]), each.log_se[telling] ** -2
+    statistic = weights @ (logs - np.average(logs, weights=weights)) ** 2
+    return chi_squared_p(float(statistic), len(logs) - 1)
 
 
 def pooled_corrected_odds_ratio(strata: Table, sensitivity: float, specificity: float) -> Ratio:

@@ -63,7 +63,7 @@ class Study:
             sampled &= weights.codes >= 0
             selection.keep("weight_above_zero", weights.numbers() > 0, "have a weight of 0")
         # As in R's survey package, rows that a fit leaves out still belong to the sample.
-        self.sample_size = float(counts @ sampled)
+        self.sample_size = float(counts.sum() - counts[~sampled].sum())
 
         group = self._find_groups()
         rows = np.flatnonzero(selection.kept & (counts > 0))
@@ -72,7 +72,7 @@ class Study:
         whole = slice(None) if len(rows) == data.rows else rows
         pattern, example = combine([key.take(whole) for key in keys], len(rows))
         rows = rows[example]
-        self._counts = np.bincount(pattern, counts[whole])
+        self._counts = np.bincount(pattern, counts[whole]).astype(float)
         self._case, self._vaccinated = case[rows], vaccinated[rows]
         self._covariates = [variable.take(rows) for variable in covariates]
         self._weights = weights.take(rows).numbers() if weights else None

@@ -23,7 +23,7 @@ class Arms(NamedTuple):
     cases_unvaccinated: float
 
     @classmethod
-    def count(cls, outcome: NDArray[Any], vaccinated: NDArray[Any], frequencies: Array) -> "Arms":
+    def of(cls, outcome: NDArray[Any], vaccinated: NDArray[Any], frequencies: Array) -> "Arms":
         case, arm = outcome > 0, vaccinated > 0
         return cls(*(float(frequencies @ rows) for rows in (arm, ~arm, arm & case, ~arm & case)))
 
@@ -85,7 +85,7 @@ class Fit:
     @property
     def df(self) -> int:
         """People less coefficients. Separated rows and their coefficients count, as in R."""
-        return round(self.model.frequencies.sum()) - self.design.x.shape[1]
+        return round(float(self.model.frequencies.sum())) - len(self.solution.beta)
 
     @property
     def _t_df(self) -> float:
@@ -126,7 +126,7 @@ class Fit:
         return np.asarray(abs(drift).max(1) < 1e-7 * abs(units).max(1))
 
     def _se(self, gradient: Array) -> float:
-        return math.sqrt(max(gradient @ self._covariance @ gradient, 0))
+        return math.sqrt(max(float(gradient @ self._covariance @ gradient), 0))
 
     @cached_property
     def effects(self) -> list[Effect]:
@@ -210,7 +210,7 @@ def make_model(
     if not rows.any():
         raise NotEstimableError("There is nobody in this group.")
     if vaccinated is not None:
-        arms = Arms.count(outcome[rows], vaccinated[rows], counts)
+        arms = Arms.of(outcome[rows], vaccinated[rows], counts)
         arms.require_contrast()
     total = counts if weights is None else counts * (weights[rows] / weights[rows].max())
     return Model(
