@@ -12,7 +12,7 @@ import velab
 
 _I = np.arange(240)
 V, G, X, W = _I % 3 == 0, _I % 4, _I * 37 % 61, 1.0 + _I * 7 % 5
-Y = (_I * _I * 13 + _I * 5) % 17 < 7 - 3 * V + (G == 1)
+Y = np.less((_I * _I * 13 + _I * 5) % 17, 7 - 3 * V + (G == 1))
 
 
 def rows(**more):

@@ -16,7 +16,7 @@ CONVERGED = 1e-7
 # Log odds at which a fitted risk is 0 or 1 for every purpose.
 CERTAIN = 20
 # Damping slows the climb, so it is kept for a curvature that rounding has made singular.
-DAMPING = (0, 1e-13, 1e-15, 1e-11)
+DAMPING = (0, 1e-13)
 NO_CONVERGENCE = (
     "The fit did not converge. Look for extreme values in the covariates, or adjust for less."
 )
@@ -109,7 +109,9 @@ def _climb(
             return beta + step, None
         # A long step against a row can land where the likelihood is too flat to come back from.
         size = min(1, ((margin.clip(0) + 5) / (-gain).clip(1)).min())
-        while (tried := deviance(margin + size * gain, weights)) > current * (1 + 1e-10):
+        # Armijo's rule: a step that gains next to nothing has jumped across the maximum.
+        ceiling, promised = current * (1 + 1e-10), max(score @ step, 0) / 2
+        while (tried := deviance(margin + size * gain, weights)) > ceiling - size * promised:
             size /= 2
         beta, margin, current = beta + size * step, margin + size * gain, tried
     return None
