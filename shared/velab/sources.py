@@ -58,20 +58,24 @@ class Source:
             return read_file(file, self.options, DEFAULT_LIMITS, field)
 
 
+def read_options(value: Any, field: str) -> ReadOptions:
+    """The options beside the path, where a spec gives a table as an object."""
+    given = {k: v for k, v in value.items() if k != "path"} if isinstance(value, Mapping) else {}
+    return convert(plain(given), ReadOptions, field)
+
+
 def as_source(value: Any, field: str, folder: Path) -> Source | None:
-    options: dict[str, Any] = {}
-    if isinstance(value, Mapping):
-        options = dict(value)
-        if "path" not in options:
-            raise InputError(field, 'an object here needs a path, as in {path = "cases.csv"}.')
-        value = options.pop("path")
-    elif isinstance(value, str) and DATASET_ID.fullmatch(value):
+    """None for what is not a file or a data frame: an id, or rows."""
+    if isinstance(value, str) and DATASET_ID.fullmatch(value):
         return None
-    if isinstance(value, str | PathLike):
-        value = folder / Path(value).expanduser()
-    elif not is_frame(value):
+    if isinstance(value, Mapping) and "path" not in value:
+        raise InputError(field, 'an object here needs a path, as in {path = "cases.csv"}.')
+    content = value["path"] if isinstance(value, Mapping) else value
+    if isinstance(content, str | PathLike):
+        content = folder / Path(content).expanduser()
+    elif not is_frame(content):
         return None
-    return Source(value, convert(plain(options), ReadOptions, field))
+    return Source(content, read_options(value, field))
 
 
 def split(spec: SpecSource) -> tuple[dict[str, Any], dict[str, Source]]:

@@ -11,4 +11,4 @@ def test_open_waits_hold_no_thread_or_database_connection(full_stack):
     measured, statuses = open_waits(full_stack, full_stack.processes[0], 200)
     assert (measured["still_open"], statuses) == (200, {"cancelled"})
     assert measured["threads"] < 60
-    assert measured["connections"] < 20
+    assert measured["connections"] <= 15

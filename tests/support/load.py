@@ -41,6 +41,7 @@ def open_waits(service, api, count):
         async with httpx.AsyncClient(base_url=service.url, timeout=300, limits=limits) as http:
             path = (await http.post("/v1/runs", json=ENDLESS)).headers["Location"]
             waits = [asyncio.create_task(http.get(f"{path}?wait=300")) for _ in range(count)]
+            database = (service.database.engine.url.port,)
             process = psutil.Process(api.pid)
             while sum(c.laddr.port == service.port for c in process.net_connections()) < count:
                 await asyncio.sleep(0.1)
@@ -51,7 +52,7 @@ def open_waits(service, api, count):
             measured = {
                 "health_seconds": time.perf_counter() - start,
                 "threads": process.num_threads(),
-                "connections": sum(c.laddr.port != service.port for c in process.net_connections()),
+                "connections": sum(c.raddr[1:] == database for c in process.net_connections()),
                 "still_open": sum(not wait.done() for wait in waits),
             }
             await http.post(f"{path}/cancel")

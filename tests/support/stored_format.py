@@ -38,7 +38,7 @@ def record():
                 sweep(1) | {"labels": {"lieu": "Évry"}, "outputs": ["ve_tnd"]},
                 TABLE_3 | {"grid": {}, "sample": {"n": 64, "distributions": {"rr_flu": RATIO}}},
                 {"kind": "simulation", "model": "tnd", "replicates": 20, "keep": "replicates"},
-                ROOT / "examples" / "estimate_line_list.toml",
+                ROOT / "examples" / "estimate_tnd.toml",
                 ROOT / "examples" / "web_cohort.toml",
             ):
                 client.run(spec)

@@ -7,7 +7,7 @@ from litestar import Litestar
 from litestar.datastructures import State
 from litestar.exceptions import NotFoundException
 
-from velab_service.api import datasets, runs, service, tables
+from velab_service.api import datasets, pages, reports, runs, service, tables
 from velab_service.api.access import Access
 from velab_service.api.errors import problem_reply
 from velab_service.api.metrics import Metrics
@@ -16,7 +16,7 @@ from velab_service.api.operations import AnyRequest
 from velab_service.api.waiting import Waiters
 from velab_service.runs.backend import Backend
 
-API_ROUTES = [*runs.ROUTES, *tables.ROUTES, *datasets.ROUTES, *service.ROUTES]
+API_ROUTES = [*runs.ROUTES, *tables.ROUTES, *reports.ROUTES, *datasets.ROUTES, *service.ROUTES]
 
 
 async def _admit(request: AnyRequest) -> None:
@@ -33,12 +33,11 @@ def create_app(backend: Backend) -> Litestar:
         "access": Access(backend),
         "metrics": Metrics(backend),
         "waiters": Waiters(backend.database),
-        # Reading a file or a dataset can take much memory, so few requests do so at a time.
         "heavy_work": CapacityLimiter(2),
         "openapi": cache(lambda: openapi_document(API_ROUTES)),
     }
     return Litestar(
-        API_ROUTES,
+        [*API_ROUTES, *pages.ROUTES],
         state=State(state),
         exception_handlers={Exception: problem_reply},
         before_request=_admit,

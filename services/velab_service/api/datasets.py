@@ -3,10 +3,10 @@
 from typing import Annotated
 
 import msgspec
-from anyio import to_thread
 from litestar import Response
 from litestar.params import FromPath
 
+from velab.errors import InputError
 from velab.specs.convert import convert
 from velab.tables.options import ReadOptions
 from velab_service.api.operations import (
@@ -14,17 +14,15 @@ from velab_service.api.operations import (
     JSON,
     AnyRequest,
     PageQuery,
-    backend_of,
     for_owner,
     idempotency_key,
     json_reply,
     link,
     no_content,
     operation,
-    owner_of,
     read_query,
 )
-from velab_service.api.uploads import receive_upload
+from velab_service.api.uploads import receive_form
 from velab_service.runs import datasets
 from velab_service.runs.backend import Backend
 from velab_service.runs.datasets import StoredDataset
@@ -65,16 +63,14 @@ async def upload_dataset(request: AnyRequest) -> Response[bytes]:
     """
     read_query(request, UploadQuery)
     key = idempotency_key(request)
-    async with receive_upload(request) as upload:
-        fields = [(name, value.decode(errors="replace")) for name, value in upload.fields if value]
-        given = msgspec.to_builtins(read_query(request, UploadQuery, fields))
-        name = given.pop("name", None) or (upload.name or "")[:255] or None
-        arguments = (upload.file, name, convert(given, ReadOptions), key)
-        dataset = await to_thread.run_sync(
-            datasets.add_dataset,
-            *(backend_of(request), owner_of(request), *arguments),
-            limiter=request.app.state.heavy_work,
-        )
+    async with receive_form(request) as form:
+        if len(form.uploads) != 1:
+            found = "several files" if form.uploads else "no file"
+            raise InputError("body", f"the form holds {found}. Upload one, in a file field.")
+        given = msgspec.to_builtins(read_query(request, UploadQuery, form.fields))
+        name = given.pop("name", None) or form.uploads[0].name or None
+        arguments = (form.uploads[0].file, name, convert(given, ReadOptions), key)
+        dataset = await for_owner(request, datasets.add_dataset, *arguments, heavy=True)
     return json_reply(dataset, 201, {"Location": f"/v1/datasets/{dataset.id}"})
 
 

@@ -79,13 +79,16 @@ def backend_of(request: AnyRequest) -> Backend:
     return backend
 
 
-def owner_of(request: AnyRequest) -> str:
-    return str(request.state.owner)
+async def for_owner(
+    request: AnyRequest, action: Callable[..., T], *arguments: object, heavy: bool = False
+) -> T:
+    """Call `action(backend, owner, *arguments)` in a thread.
 
-
-async def for_owner(request: AnyRequest, action: Callable[..., T], *arguments: object) -> T:
-    """Call `action(backend, owner, *arguments)` in a thread."""
-    return await to_thread.run_sync(action, backend_of(request), owner_of(request), *arguments)
+    `heavy` work can take much memory, so it waits its turn among a few.
+    """
+    caller = (backend_of(request), request.state.owner)
+    limiter = request.app.state.heavy_work if heavy else None
+    return await to_thread.run_sync(action, *caller, *arguments, limiter=limiter)
 
 
 def read_query(request: AnyRequest, declared: type[Q], more: Iterable[tuple[str, str]] = ()) -> Q:
@@ -127,12 +130,16 @@ def link(path: str, query: Query, **changes: object) -> str:
     return f"{path}?{urlencode(given, doseq=True)}"
 
 
+def too_large(setting: str, most: int) -> ServiceError:
+    detail = f"The body is above the limit of {most:,} bytes (VELAB_{setting.upper()})."
+    return ServiceError(413, detail)
+
+
 async def body_pieces(request: AnyRequest, setting: str) -> AsyncIterator[bytes]:
     """The body, up to the size that `setting` allows."""
     most: int = getattr(backend_of(request).settings, setting)
-    detail = f"The body is above the limit of {most:,} bytes (VELAB_{setting.upper()})."
     if (request.content_length or 0) > most:
-        raise ServiceError(413, detail)
+        raise too_large(setting, most)
     size, more = 0, True
     while more:
         message = await request.receive()
@@ -140,7 +147,7 @@ async def body_pieces(request: AnyRequest, setting: str) -> AsyncIterator[bytes]
             raise ServiceError(400, "The connection closed before the whole body had arrived.")
         size, more = size + len(message["body"]), message["more_body"]
         if size > most:
-            raise ServiceError(413, detail)
+            raise too_large(setting, most)
         if message["body"]:
             yield message["body"]
 

@@ -5,7 +5,6 @@ import operator
 from typing import Annotated
 
 import msgspec
-from anyio import to_thread
 from litestar import Response
 from litestar.params import FromPath
 
@@ -18,7 +17,6 @@ from velab_service.api.operations import (
     AnyRequest,
     PageQuery,
     Query,
-    backend_of,
     body_pieces,
     for_owner,
     idempotency_key,
@@ -26,7 +24,6 @@ from velab_service.api.operations import (
     link,
     no_content,
     operation,
-    owner_of,
     read_query,
 )
 from velab_service.runs import manage
@@ -77,6 +74,10 @@ async def _after_waiting(request: AnyRequest, run: Run, seconds: float) -> Run:
     return await fetch_run(request, run.id)
 
 
+def _submit_json(backend: Backend, owner: str, body: bytes, key: str) -> Run:
+    return submit(backend, owner, parse_json(body), key)
+
+
 @operation(
     "POST",
     "/v1/runs",
@@ -95,12 +96,8 @@ async def submit_run(request: AnyRequest) -> Response[bytes]:
     query = read_query(request, WaitQuery)
     key = idempotency_key(request)
     body = b"".join([piece async for piece in body_pieces(request, "max_body_bytes")])
-    backend, owner = backend_of(request), owner_of(request)
     is_heavy = len(body) > _LIGHT_SPEC_BYTES or b'"ds_' in body
-    run = await to_thread.run_sync(
-        lambda: submit(backend, owner, parse_json(body), key),
-        limiter=request.app.state.heavy_work if is_heavy else None,
-    )
+    run = await for_owner(request, _submit_json, body, key, heavy=is_heavy)
     run = await _after_waiting(request, run, query.wait)
     return json_reply(run, 202, {"Location": f"/v1/runs/{run.id}"})
 

@@ -1,74 +1,81 @@
-"""Receive a file, as a raw body or in a multipart form, without holding it in memory."""
+"""Receive files, as a raw body or in a multipart form, without holding them in memory."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, asynccontextmanager
 from tempfile import SpooledTemporaryFile
-from typing import IO
+from typing import IO, NamedTuple
 
 from anyio import to_thread
 from multipart import MultipartError, MultipartSegment, PushMultipartParser
 
 from velab.errors import InputError
 from velab.tables.read import IN_MEMORY_BYTES
-from velab_service.api.operations import AnyRequest, body_pieces
+from velab_service.api.operations import AnyRequest, backend_of, body_pieces, too_large
 
-_MOST_FIELDS, _LONGEST_FIELD = 20, 1000
+_MOST_PARTS = 60
 
 
-@dataclass
-class Upload:
-    """The file, and from a form its name and the other fields."""
+class Upload(NamedTuple):
+    """`field` and `name` are what a form calls the file; a raw body has neither."""
 
     file: IO[bytes]
-    name: str | None = None
-    fields: list[tuple[str, bytearray]] = field(default_factory=list)
+    field: str = ""
+    name: str = ""
 
 
-class _Form:
-    def __init__(self, boundary: str, upload: Upload) -> None:
-        self._parser = PushMultipartParser(boundary, max_segment_count=_MOST_FIELDS)
-        self._upload = upload
-        self._files = 0
+class Form(ExitStack):
+    """A request's files and text fields. Leaving the `with` block deletes the files."""
+
+    def __init__(self, most_text_bytes: int) -> None:
+        super().__init__()
+        self.uploads: list[Upload] = []
+        self._texts: list[tuple[str, bytearray]] = []
+        self._most_text_bytes = most_text_bytes
         self._in_file = False
 
-    def feed(self, piece: bytes) -> None:
-        """An empty piece ends the form."""
-        if self._parser.closed:
-            return
-        for event in self._parser.parse(piece):
-            if isinstance(event, MultipartSegment):
-                self._start(event)
-            elif event and self._in_file:
-                self._upload.file.write(event)
-            elif event:
-                name, value = self._upload.fields[-1]
-                value += event
-                if len(value) > _LONGEST_FIELD:
-                    raise InputError(name[:100], "is too long. Send the table as a file field.")
+    @property
+    def fields(self) -> list[tuple[str, str]]:
+        return [(name, value.decode(errors="replace")) for name, value in self._texts if value]
 
-    def _start(self, segment: MultipartSegment) -> None:
-        self._in_file = segment.filename is not None or segment.name == "file"
-        if not self._in_file:
-            self._upload.fields.append((segment.name or "", bytearray()))
-            return
-        self._files += 1
-        if self._files > 1:
-            raise InputError("body", "the form holds several files. Upload one at a time.")
-        self._upload.name = segment.filename
+    def start_file(self, field: str = "", name: str = "") -> None:
+        file = self.enter_context(SpooledTemporaryFile(IN_MEMORY_BYTES))  # noqa: SIM115
+        self.uploads.append(Upload(file, field, name.replace("\0", "")[:255]))
+        self._in_file = True
+
+    def take(self, event: MultipartSegment | bytes | None) -> None:
+        if isinstance(event, MultipartSegment):
+            self._in_file = False
+            if event.filename is not None or event.name == "file":
+                self.start_file(event.name or "", event.filename or "")
+            else:
+                self._texts.append((event.name or "", bytearray()))
+        elif event and self._in_file:
+            self.uploads[-1].file.write(event)
+        elif event:
+            self._texts[-1][1].extend(event)
+            if sum(len(text) for _, text in self._texts) > self._most_text_bytes:
+                raise too_large("max_body_bytes", self._most_text_bytes)
 
 
 @asynccontextmanager
-async def receive_upload(request: AnyRequest) -> AsyncIterator[Upload]:
+async def receive_form(request: AnyRequest, limit: str = "max_upload_bytes") -> AsyncIterator[Form]:
+    """A body that is not multipart is the form's one file. `limit` is a setting's name."""
     media_type, parameters = request.content_type
     boundary = parameters.get("boundary") if media_type == "multipart/form-data" else None
-    with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
-        upload = Upload(file)
+    with Form(backend_of(request).settings.max_body_bytes) as form:
         try:
-            write = _Form(boundary, upload).feed if boundary else file.write
-            async for piece in body_pieces(request, "max_upload_bytes"):
-                await to_thread.run_sync(write, piece)
-            write(b"")
+            parser = boundary and PushMultipartParser(boundary, max_segment_count=_MOST_PARTS)
+
+            def feed(piece: bytes) -> None:
+                if not (parser and parser.closed):
+                    for event in parser.parse(piece) if parser else [piece]:
+                        form.take(event)
+
+            if not parser:
+                form.start_file()
+            async for piece in body_pieces(request, limit):
+                await to_thread.run_sync(feed, piece)
+            feed(b"")  # Ends the form, and raises if it was cut short.
         except (MultipartError, UnicodeError) as error:
             raise InputError("body", f"not a valid multipart form: {error}.") from None
-        yield upload
+        yield form

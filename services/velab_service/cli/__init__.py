@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from velab import __version__
-from velab_service.cli import keys, models, operate, runs
+from velab_service.cli import examples, keys, models, operate, runs
 
 
 class _Commands(click.Group):
@@ -31,7 +31,14 @@ def velab() -> None:
     """What a vaccine-effectiveness study would measure, how well, and what your data say."""
 
 
-for command in (runs.run, runs.runs, models.models, keys.keys, *operate.COMMANDS):
+for command in (
+    runs.run,
+    runs.runs,
+    examples.examples,
+    models.models,
+    keys.keys,
+    *operate.COMMANDS,
+):
     velab.add_command(command)
 
 

@@ -11,12 +11,12 @@ from rich.table import Table
 from rich.text import Text
 
 from velab.client import Run
-from velab.tables.numbers import fixed
+from velab.tables.numbers import as_column
 
 Row = dict[str, Any]
 
 _MOST_ROWS = 100
-_WIDEST_COLUMN = 50
+_WIDEST_COLUMN = 60
 
 
 def printable(text: str) -> str:
@@ -29,17 +29,7 @@ def tell(message: str) -> None:
 
 
 def _cells(values: Sequence[Any]) -> list[str]:
-    """A column as text: all its numbers to the same decimals, at most 3 unless they are tiny."""
-    numbers = [value for value in values if isinstance(value, float)]
-    decimals = next((d for d in range(3) if all(abs(x - round(x, d)) < 1e-12 for x in numbers)), 3)
-
-    def cell(value: Any) -> str:
-        if isinstance(value, float):
-            extreme = 1e-12 < abs(value) < 0.001 or abs(value) >= 1e12
-            return f"{value:.1e}" if extreme else fixed(value, decimals)
-        return "" if value is None else printable(str(value))
-
-    return [cell(value) for value in values]
+    return list(map(printable, as_column(values)))
 
 
 def show_rows(rows: Sequence[Row], keys: int = 1, title: str | None = None) -> None:

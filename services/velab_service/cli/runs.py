@@ -24,7 +24,7 @@ server_option = click.option(
 _out_option = click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Save to a .csv, .json or .parquet file instead of printing.",
+    help="Save the table as .csv, .json or .parquet, or the report as .html.",
 )
 _table_option = click.option(
     "--table", metavar="NAME", help="The table to print or save. [default: the first with rows]"
@@ -59,7 +59,9 @@ def _deliver(run: "Run", out: Path | None, table: str | None) -> None:
     name = table or next((name for name, rows in run.tables.items() if rows), "results")
     if out:
         run.download(out, name)
-        display.tell(f"Saved {name} ({run.tables[name]:,} rows) to {out}.")
+        is_report = out.suffix.lower() == ".html"
+        what = "the report" if is_report else f"{name} ({run.tables[name]:,} rows)"
+        display.tell(f"Saved {what} to {out}.")
     else:
         display.show_result(run, name)
     for warning in run.warnings:

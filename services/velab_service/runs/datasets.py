@@ -53,10 +53,16 @@ def _fingerprint(file: IO[bytes], options: ReadOptions) -> str:
 
 
 def add_dataset(
-    backend: Backend, owner: str, file: IO[bytes], name: str | None, options: ReadOptions, key: str
+    backend: Backend,
+    owner: str,
+    file: IO[bytes],
+    name: str | None,
+    options: ReadOptions,
+    key: str = "",
+    label: str = "file",
 ) -> StoredDataset:
-    """Read a file and store it. `key` is an idempotency key, or empty."""
-    dataset = read_file(file, options, backend.settings.limits, "file")
+    """Read a file and store it. `key` is an idempotency key; errors call the file `label`."""
+    dataset = read_file(file, options, backend.settings.limits, label)
     columns, warnings = describe(dataset)
     description: dict[str, object] = {"name": name, "rows": dataset.rows, "columns": columns}
     description |= {"reading": dataset.reading, "warnings": warnings}

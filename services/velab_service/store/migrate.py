@@ -4,7 +4,6 @@ import logging
 import sqlite3
 import time
 from functools import cache
-from pathlib import Path
 
 import sqlalchemy as sa
 from alembic import command
@@ -14,6 +13,7 @@ from alembic.script import ScriptDirectory
 
 from velab_service.problems import ServiceError
 from velab_service.settings import Settings
+from velab_service.shipped import shipped_folder
 from velab_service.store.database import UNAVAILABLE, Database, describe
 
 log = logging.getLogger(__name__)
@@ -23,13 +23,8 @@ _MIGRATION_LOCK = int.from_bytes(b"velab")
 
 
 def _config() -> Config:
-    package = Path(__file__).parents[1]
-    # A wheel carries the folder inside the package; a checkout has it at the top.
-    folder = package / "migrations"
-    if not folder.is_dir():
-        folder = package.parents[1] / "migrations"
     config = Config()
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
     return config
 
 

@@ -19,6 +19,8 @@ from velab.errors import InputError, listing
 from velab.job import RunWarning
 from velab.tables.write import WRITERS
 
+_FORMATS = (*WRITERS, "html")
+
 
 class RunFailedError(Exception):
     """The run failed or was cancelled."""
@@ -37,8 +39,8 @@ def run_path(run_id: str) -> str:
 def file_format(path: Path) -> str:
     """The format that a file's suffix asks for."""
     suffix = path.suffix.lower().removeprefix(".")
-    if suffix not in WRITERS:
-        raise InputError(str(path), f"must end in one of {listing(f'.{s}' for s in WRITERS)}.")
+    if suffix not in _FORMATS:
+        raise InputError(str(path), f"must end in one of {listing(f'.{s}' for s in _FORMATS)}.")
     return suffix
 
 
@@ -114,13 +116,15 @@ class Run:
         return polars.from_arrow(self.table(name))
 
     def download(self, path: str | PathLike[str], name: str = "results") -> Path:
-        """Save a table as CSV, JSON or Parquet, by the suffix. The file is whole or absent."""
+        """Save a table as .csv, .json or .parquet, or the report as .html: whole, or not at all."""
         target = Path(path)
         wanted = file_format(target)
         unfinished = target.with_name(f".{uuid.uuid4().hex}.part")
         try:
             with unfinished.open("xb") as file:
-                if wanted == "json":
+                if wanted == "html":
+                    self._fetch(f"{run_path(self.id)}/report", {}, file)
+                elif wanted == "json":
                     self._write_json(name, file)
                 else:
                     self._fetch(self._table_path(name), {"format": wanted}, file)

@@ -29,12 +29,17 @@ def load(path: str | PathLike[str]) -> dict[str, Any]:
         raise InputError(str(file), "is not a text file. A spec is TOML or JSON.") from error
     except OSError as error:
         raise InputError(str(file), f"cannot be read: {error.strerror}.") from None
-    if file.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-        return parse_json(text, str(file))
+    return (parse_json if file.suffix.lower() == ".json" else parse)(text, str(file))
+
+
+def parse(text: str, source: str) -> dict[str, Any]:
+    """Parse TOML or JSON. `source` names the text in an error."""
+    if text.lstrip().startswith("{"):
+        return parse_json(text, source)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(str(file), f"not valid TOML: {error}.") from None
+        raise InputError(source, f"not valid TOML: {error}.") from None
 
 
 def parse_json(text: str | bytes, source: str = "body") -> dict[str, Any]:

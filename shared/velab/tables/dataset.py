@@ -32,6 +32,15 @@ class Reading(msgspec.Struct, frozen=True):
     header_row: int | None = None
 
 
+def without_unused(texts: pa.Array, codes: NDArray[np.int32]) -> tuple[pa.Array, NDArray[np.int32]]:
+    """Every text of a dataset's column is in some row, so a check of the texts is one of rows."""
+    used = np.zeros(len(texts), bool)
+    used[codes] = True
+    if used.all():
+        return texts, codes
+    return texts.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes]
+
+
 def _key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -86,11 +95,7 @@ class Dataset:
         cells = self.cells[position]
         texts, codes = cells.dictionary, cells.indices.to_numpy()
         if self._kept is not None:
-            codes = codes[self._kept]
-        used = np.zeros(len(texts), bool)
-        used[codes] = True
-        if not used.all():
-            texts, codes = texts.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes]
+            texts, codes = without_unused(texts, codes[self._kept])
         name = self.names[position]
         return Column(self.label, name, texts, codes, self.row_numbers, self.conventions)
 

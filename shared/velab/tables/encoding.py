@@ -75,6 +75,13 @@ def _transcode(file: IO[bytes], target: IO[bytes], name: str) -> bool:
     return True
 
 
+def is_plain_ascii(file: IO[bytes]) -> bool:
+    """Most large files are, and need no copying."""
+    file.seek(0)
+    pieces = iter(lambda: file.read(2**18), b"")
+    return all(piece.isascii() and b"\0" not in piece and b"\x1a" not in piece for piece in pieces)
+
+
 def to_utf8(
     file: IO[bytes], target: IO[bytes], given: str | None = None
 ) -> tuple[str, list[RunWarning]]:

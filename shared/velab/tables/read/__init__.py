@@ -2,14 +2,14 @@
 
 import gzip
 import zlib
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from msgspec.structs import replace
 
-from velab.errors import InputError
+from velab.errors import InputError, RunWarning
 from velab.limits import Limits
 from velab.tables import encoding
 from velab.tables.dataset import Dataset
@@ -31,30 +31,34 @@ _UNSUPPORTED = {
 }
 
 
-def read_file(file: IO[bytes], options: ReadOptions, limits: Limits, label: str) -> Dataset:
-    """Read a seekable file. Any bytes give a dataset or an `InputError`."""
+@contextmanager
+def _errors_naming(label: str) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            compressed = _start(file).startswith(b"\x1f\x8b")
-            if compressed:
-                file = _gunzip(file, stack.enter_context(_scratch()), limits)
-            raw = _read(file, stack.enter_context(_scratch()), options, limits)
-        raw.reading = replace(raw.reading, compression="gzip" if compressed else None)
-        return tidy(raw, options, limits).used_as(label)
+        yield
     except InputError as error:
         raise type(error)(", ".join(filter(None, [label, error.field])), error.reason) from None
 
 
+def read_file(file: IO[bytes], options: ReadOptions, limits: Limits, label: str) -> Dataset:
+    """Read a seekable file. Any bytes give a dataset or an `InputError`."""
+    with _errors_naming(label), _scratch() as unpacked, _scratch() as text:
+        compressed = _start(file).startswith(b"\x1f\x8b")
+        raw = _read(_gunzip(file, unpacked, limits) if compressed else file, text, options, limits)
+        raw.reading = replace(raw.reading, compression="gzip" if compressed else None)
+        return tidy(raw, options, limits).used_as(label)
+
+
 def read_frame(frame: object, options: ReadOptions, limits: Limits, label: str) -> Dataset:
     """Read a pandas or polars data frame, or an Arrow table."""
-    return tidy(typed.from_arrow(typed.to_arrow(frame, label), "frame"), options, limits).used_as(
-        label
-    )
+    table = typed.to_arrow(frame, label)
+    with _errors_naming(label):
+        return tidy(typed.from_arrow(table, "frame"), options, limits).used_as(label)
 
 
 def read_rows(rows: Sequence[Mapping[str, object]], limits: Limits, label: str) -> Dataset:
     """Read rows given inline."""
-    return tidy(records.from_rows(rows, limits), ReadOptions(), limits).used_as(label)
+    with _errors_naming(label):
+        return tidy(records.from_rows(rows, limits), ReadOptions(), limits).used_as(label)
 
 
 def _scratch() -> IO[bytes]:
@@ -88,14 +92,17 @@ def _read(file: IO[bytes], scratch: IO[bytes], options: ReadOptions, limits: Lim
     for magic, what in _UNSUPPORTED.items():
         if start.startswith(magic):
             raise InputError("", f"this is {what}. Save the table as CSV, xlsx or Parquet.")
-    name, warnings = encoding.to_utf8(file, scratch, options.encoding)
-    text = _start(scratch)
+    name, warnings = "utf-8", list[RunWarning]()
+    if options.encoding or not encoding.is_plain_ascii(file):
+        name, warnings = encoding.to_utf8(file, scratch, options.encoding)
+        file = scratch
+    text = _start(file)
     if records.looks_like_json(text):
-        raw = records.read_json(scratch, limits)
+        raw = records.read_json(file, limits)
     elif text.lstrip().lower().startswith((b"<?xml", b"<!doctype", b"<html")):
         raise InputError("", "this is a web page or XML. Save the table as CSV, xlsx or Parquet.")
     else:
-        raw = delimited.read(scratch, options, limits)
+        raw = delimited.read(file, options, limits)
     raw.reading = replace(raw.reading, encoding=name)
     raw.warnings += warnings
     return raw

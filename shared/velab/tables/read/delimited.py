@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -21,8 +22,8 @@ from velab.tables.options import ReadOptions, how_to_set
 from velab.tables.read import header
 from velab.tables.read.tidy import RawTable, columns_of
 
-_SAMPLE_BYTES = 2**20
-_SNIFFED_ROWS = 200
+_SAMPLE_BYTES = 2**18
+_SNIFFED_ROWS = 100
 # In order of preference: commas also turn up inside the cells of the others.
 _DELIMITERS = "\t;|,"
 
@@ -57,7 +58,9 @@ def _sniff(text: str, options: ReadOptions) -> _Dialect:
 
     def score(delimiter: str) -> int:
         """How many rows have the usual number of cells, from the header down."""
-        rows = _Dialect(delimiter, escape).sample(text, _SNIFFED_ROWS)
+        if delimiter not in text:
+            return 0
+        rows = _Dialect(delimiter, escape).sample(text, _SNIFFED_ROWS + (options.header_row or 0))
         start = options.header_row - 1 if options.header_row else header.find(rows)
         if start is None or start >= len(rows) or len(rows[start]) < 2:
             return 0
@@ -66,9 +69,9 @@ def _sniff(text: str, options: ReadOptions) -> _Dialect:
         return fitting or 1
 
     spaces = " " if re.match(r'"[^"\n]*" "', text) else ""
-    best = max(_DELIMITERS + spaces, key=score)
-    if score(best):
-        return _Dialect(best, escape)
+    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS + spaces}
+    if any(scores.values()):
+        return _Dialect(max(scores, key=scores.__getitem__), escape)
     # One column, whose commas are decimal marks; or no header, which is reported later.
     first = Counter(text.lstrip().partition("\n")[0])
     return _Dialect(max(_DELIMITERS, key=lambda delimiter: first[delimiter]), escape)
@@ -107,8 +110,8 @@ def _with_row_names(names: list[str], rows: list[list[str]]) -> list[str]:
 
 def _count_lines(file: IO[bytes]) -> int:
     file.seek(0)
-    pieces = iter(lambda: file.read(2**20), b"")
-    return sum(max(piece.count(b"\n"), piece.count(b"\r")) for piece in pieces)
+    pieces = (np.frombuffer(piece, np.uint8) for piece in iter(lambda: file.read(2**18), b""))
+    return sum(max(int(np.count_nonzero(piece == end)) for end in b"\r\n") for piece in pieces)
 
 
 def _read_regular(
@@ -122,7 +125,7 @@ def _read_regular(
     try:
         table = pyarrow.csv.read_csv(
             file,
-            pyarrow.csv.ReadOptions(skip_rows=skip, column_names=names, use_threads=False),
+            pyarrow.csv.ReadOptions(skip_rows=skip, column_names=names),
             pyarrow.csv.ParseOptions(
                 delimiter=dialect.delimiter,
                 escape_char=dialect.escape or False,

@@ -10,6 +10,7 @@ Rows = Sequence[Sequence[str]]
 
 SAMPLE_ROWS = 1200
 _MOST_TITLE_ROWS = 50
+_JUDGED_ROWS = 200
 _VALUE = re.compile(r"[-+]?[.,]?\d[\d\s.,:/%TZeE+-]*")
 
 
@@ -34,7 +35,7 @@ def _is_flawless(rows: Rows, index: int, width: int) -> bool:
     row = [cell.strip() for cell in rows[index]]
     if len(_filled(row)) + (not row[0]) < width or any(map(_VALUE.fullmatch, row)):
         return False
-    below = [other for other in rows[index + 1 : index + 200] if other != rows[index]]
+    below = [other for other in rows[index + 1 : _JUDGED_ROWS] if other != rows[index]]
     return not any(
         a and a == b.strip() for other in below for a, b in zip(row, other, strict=False)
     )
@@ -42,7 +43,7 @@ def _is_flawless(rows: Rows, index: int, width: int) -> bool:
 
 def find(rows: Rows) -> int | None:
     """The header's index in the first rows of a table, or None if no row looks like one."""
-    width = max((len(_filled(row)) for row in rows), default=0)
+    width = max((len(_filled(row)) for row in rows[:_JUDGED_ROWS]), default=0)
     candidates = []
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         if not _is_title(row, width):

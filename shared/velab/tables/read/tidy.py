@@ -14,7 +14,7 @@ from velab.errors import InputError, RunWarning, listing
 from velab.limits import Limits
 from velab.tables import dates, numerals
 from velab.tables.column import MISSING, Conventions, Flags
-from velab.tables.dataset import Dataset, Reading
+from velab.tables.dataset import Dataset, Reading, without_unused
 from velab.tables.options import ReadOptions
 
 _BLANKS = " \t\r\n\x00\x0b\x0c\u00a0\u2009\u200b\u202f\u3000\ufeff"
@@ -50,12 +50,27 @@ def _trimmed(column: pa.ChunkedArray) -> pa.DictionaryArray:
     # Excel's way to keep an identifier's leading zeros in a CSV: ="007".
     if pc.starts_with(texts, '="').true_count:
         texts = pc.replace_substring_regex(texts, r'^="([^"]*)"$', r"\1")
-    distinct = pa.concat_arrays([texts, pa.array([""])]).dictionary_encode()
-    indices = cells.indices.cast(pa.int32()).fill_null(len(texts))
-    return pa.DictionaryArray.from_arrays(distinct.indices.take(indices), distinct.dictionary)
+    indices = cells.indices.cast(pa.int32())
+    if indices.null_count:
+        texts, indices = pa.concat_arrays([texts, pa.array([""])]), indices.fill_null(len(texts))
+    distinct = texts.dictionary_encode()
+    if len(distinct.dictionary) < len(texts):
+        indices = distinct.indices.take(indices)
+    return pa.DictionaryArray.from_arrays(indices, distinct.dictionary, safe=False)
+
+
+def _has_text(texts: pa.Array) -> pa.Array:
+    return pc.not_equal(texts, "")
+
+
+def _kept(cells: pa.DictionaryArray, keep: Flags) -> pa.DictionaryArray:
+    texts, codes = without_unused(cells.dictionary, cells.indices.to_numpy()[keep])
+    return pa.DictionaryArray.from_arrays(codes, texts)
 
 
 def _rows_where(cells: pa.DictionaryArray, distinct: pa.Array) -> Flags:
+    if not (distinct.true_count and distinct.false_count):
+        return np.full(len(cells), distinct.true_count > 0)
     flags: Flags = distinct.to_numpy(zero_copy_only=False)[cells.indices.to_numpy()]
     return flags
 
@@ -84,14 +99,16 @@ def tidy(raw: RawTable, options: ReadOptions, limits: Limits) -> Dataset:
         (" ".join(name.replace("\0", "").strip(_BLANKS).split()), _trimmed(column))
         for name, column in zip(raw.names, raw.columns, strict=True)
     ]
-    named = [(name, cells) for name, cells in named if name or len(cells.dictionary) > 1]
+    named = [
+        (name, cells) for name, cells in named if name or _has_text(cells.dictionary).true_count
+    ]
     if not named:
         raise InputError("", "there are no rows.")
     names, cells = [name for name, _ in named], [column for _, column in named]
     header_row, warnings = raw.reading.header_row or 0, raw.warnings
     keep = np.zeros(len(cells[0]), bool)
     for column in cells:
-        keep |= _rows_where(column, pc.not_equal(column.dictionary, ""))
+        keep |= _rows_where(column, _has_text(column.dictionary))
 
     if header_row:
         repeated = keep.copy()
@@ -106,8 +123,9 @@ def tidy(raw: RawTable, options: ReadOptions, limits: Limits) -> Dataset:
             warnings.append(RunWarning("skipped_rows", message))
     if not keep.any():
         raise InputError("", "there are column names but no rows.")
-    if not keep.all():
-        cells = [column.filter(keep) for column in cells]
+    # A data frame's categories may include some that no row has.
+    if not (keep.all() and header_row):
+        cells = [_kept(column, keep) for column in cells]
 
     evidence = [column.dictionary[:_EVIDENCE] for column in cells]
     # A tick-box list such as "1,2" is no evidence of decimal commas where commas separate cells.

@@ -1,0 +1,61 @@
+"""Templates, and the replies made from them."""
+
+from pathlib import Path
+
+import jinja2
+from litestar import HttpMethod, Response, route
+from litestar.handlers import HTTPRouteHandler
+
+import velab
+from velab_service.api.access import COOKIE
+from velab_service.api.errors import as_problem
+from velab_service.api.operations import AnyRequest
+
+_POLICY = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'self'; script-src 'self'; "
+    "connect-src 'self'; img-src 'self' data:; form-action 'self'; frame-ancestors 'none'; "
+    "base-uri 'none'"
+}
+
+_templates = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters["words"] = lambda name: name.replace("_", " ").capitalize()
+
+
+def render(
+    request: AnyRequest, template: str, status: int = 200, **values: object
+) -> Response[str]:
+    common = {"version": velab.__version__, "signed_in": COOKIE in request.cookies}
+    text = _templates.get_template(f"{template}.html").render(common | values)
+    return Response(text, status_code=status, media_type="text/html", headers=_POLICY)
+
+
+def redirect(path: str) -> Response[str]:
+    return Response("", status_code=303, media_type="text/plain", headers={"Location": path})
+
+
+def _error_page(request: AnyRequest, error: Exception) -> Response[str]:
+    problem, headers = as_problem(error)
+    if problem.status == 401:
+        back = request.url.path if request.method == "GET" else "/"
+        reply = render(request, "sign_in", 401, error=None, back=back, signed_in=False)
+    else:
+        reply = render(request, "problem", problem.status, problem=problem)
+    reply.headers.update(headers)
+    return reply
+
+
+def page(method: str, path: str, *, public: bool = False) -> HTTPRouteHandler:
+    """Decorate the handler of a page, whose errors are pages too."""
+    return route(
+        path.replace("}", ":str}"),
+        http_method=HttpMethod(method),
+        status_code=200,
+        opt={"public": public},
+        exception_handlers={Exception: _error_page},
+    )

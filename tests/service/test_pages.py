@@ -1,0 +1,145 @@
+"""The web pages, in a real browser."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.specs import ENDLESS, TABLE_3
+from tests.support.tools import require
+from velab_service.store import keys
+
+expect.set_options(timeout=60_000)
+MARKUP = "<img src=x onerror=alert(1)> & <b>bold</b>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def page(browser):
+    """A phone's screen. No page may break its policy, raise, or ask another host for anything."""
+    page, faults = browser.new_page(viewport={"width": 375, "height": 700}), []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))
+    page.on("request", lambda r: "//127.0.0.1:" in r.url or faults.append(r.url))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def fits_the_screen(page):
+    return page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def start(page):
+    page.get_by_role("button", name="Start the run").click()
+
+
+def test_an_example_is_started_watched_and_reported_by_keyboard(embedded, page):
+    page.goto(embedded.url)
+    assert fits_the_screen(page)
+    page.get_by_role("link", name="synthetic test-negative line list").last.press("Enter")
+    expect(page.get_by_label("Spec")).to_be_visible()
+    page.get_by_label("Title").press("Enter")
+    expect(page.locator(".badge")).to_have_text("Succeeded")
+    assert fits_the_screen(page)
+    with page.expect_download() as download:
+        page.get_by_role("link", name="results as CSV").press("Enter")
+    assert "ve_lower" in download.value.path().read_text()
+    page.get_by_role("link", name="Open the report").press("Enter")
+    expect(page.locator("svg").first).to_be_visible()
+    assert fits_the_screen(page)
+
+
+def test_progress_moves_without_a_reload_and_a_run_can_be_cancelled(embedded, page):
+    run = embedded.client.submit(ENDLESS)
+    page.goto(embedded.url)
+    row = page.locator("li", has=page.locator(f"#status-{run.id}"))
+    expect(row.locator("progress")).not_to_have_attribute(
+        "value", row.locator("progress").get_attribute("value")
+    )
+    row.get_by_role("button", name="Cancel").click()
+    expect(page.locator(".badge")).to_have_text("Cancelled")
+    page.get_by_text("Delete this run").click()
+    page.get_by_role("button", name="Delete for good").click()
+    expect(page.locator("h1")).to_have_text("Runs")
+    assert embedded.http.get(f"/v1/runs/{run.id}").status_code == 404
+
+
+def test_a_bad_file_is_explained_beside_its_field(embedded, page):
+    def upload(content):
+        file = {"name": "cases.csv", "mimeType": "text/csv", "buffer": content.encode()}
+        page.get_by_label("Data file").set_input_files(file)
+        start(page)
+        return expect(page.get_by_label("Data file"))
+
+    page.goto(f"{embedded.url}/new?example=estimate_tnd")
+    upload('a,b\n1,"2\n3,4\n').to_have_accessible_description(
+        "cases.csv, row 2: a quote opens here and is not closed."
+    )
+    # Having chosen a file, the user must not get the example's data by pressing Start again.
+    start(page)
+    expect(page.locator("#error-data")).to_contain_text("Choose the file")
+    header = "patient,pcr,dose_date,onset,sex,age\n"
+    upload(f"{header}1,B,,31/02/2025,F,4\n2,Negative,,2025-01-05,M,9").to_be_focused()
+    expect(page.locator("#error-data")).to_contain_text('row 2, column onset: "31/02/2025"')
+    assert fits_the_screen(page)
+
+
+def test_a_bad_spec_is_explained_at_its_line_and_the_file_is_kept(embedded, page):
+    page.goto(f"{embedded.url}/new")
+    spec = 'kind = "sweep"\nmodel = "tnd"\n[parameters]\nve = 70\n'
+    page.get_by_label("Spec").fill(spec)
+    file = {"name": "rows.csv", "mimeType": "text/csv", "buffer": b"rr_care\n0.5"}
+    page.get_by_label("Scenarios file").set_input_files(file)
+    start(page)
+    expect(page.locator("#error-spec")).to_contain_text("Line 4. parameters.ve: 70 is above 1")
+    expect(page.get_by_label("Spec")).to_have_value(spec)
+    page.get_by_label("Spec").fill(spec.replace("70", "0.7"))
+    start(page)
+    expect(page.locator("table")).to_contain_text("0.85")  # 1 - (1 - 0.7) x 0.5
+
+
+def test_the_form_opens_no_file_by_its_name(embedded, tmp_path):
+    (tmp_path / "rows.csv").write_text("ve\n0.5")
+    for path in (tmp_path / "rows.csv", "data/cohort_population.csv"):
+        spec = f'kind = "sweep"\nmodel = "tnd"\nscenarios = "{path}"'
+        form = {"spec": (None, spec), "example": (None, "web_cohort")}
+        assert "Choose the file" in embedded.http.post("/new", files=form).text
+
+
+def test_labels_stay_text(embedded, page):
+    run = embedded.client.run(TABLE_3 | {"labels": {"title": MARKUP, MARKUP: "</textarea><b>"}})
+    for path in ("/", f"/runs/{run.id}", f"/new?run={run.id}", f"/v1/runs/{run.id}/report"):
+        response = page.goto(embedded.url + path)
+        assert "default-src 'none'" in response.headers["content-security-policy"]
+        assert MARKUP in page.locator("main").text_content()
+        assert page.locator("img, b").count() == 0
+
+
+def test_with_keys_the_pages_need_signing_in(fresh, page):
+    with fresh.migrate().database.write() as connection:
+        key = keys.create(connection, "alice")[1]
+    fresh.start_api()
+    page.goto(f"{fresh.url}/docs")
+    expect(page.get_by_text("POST /v1/datasets")).to_be_visible()
+    assert fits_the_screen(page)
+    assert page.goto(fresh.url).status == 401
+    for attempt, shown in (("wrong", "not a key in use"), (key, "No runs yet")):
+        page.get_by_label("API key").fill(attempt)
+        page.keyboard.press("Enter")
+        expect(page.locator("main")).to_contain_text(shown)
+    assert page.evaluate("document.cookie") == ""
+    page.get_by_role("link", name="Table 3").click()
+    start(page)
+    expect(page.get_by_role("link", name="Open the report")).to_be_visible()
+    forged = {"Cookie": f"velab_key={key}", "Origin": "http://127.0.0.1:1"}
+    assert fresh.http.post("/v1/runs", json=TABLE_3, headers=forged).status_code == 403
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("API key")).to_be_visible()
