@@ -78,8 +78,9 @@ def cpu_seconds(estimate, path):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1, user_api="blas"):
         write_line_list(path := Path(folder) / "line_list.csv")
-        ours, ve = cpu_seconds(with_velab, path)
-        theirs, expected = cpu_seconds(with_statsmodels, path)
+        # The best of three turns each, which leaves out both sides' imports.
+        turns = [[cpu_seconds(f, path) for f in (with_velab, with_statsmodels)] for _ in range(3)]
+    (ours, ve), (theirs, expected) = map(min, zip(*turns, strict=True))
     assert abs(ve - expected) < 1e-8, (ve, expected)
     detail = f"{ours:.2f} s against {theirs:.2f} s of CPU"
     verdict("Adjusted estimate from 10^6 rows, speed-up", theirs / ours, detail, at_least=5)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import mmap
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -23,6 +24,7 @@ from velab.tables.read import header
 from velab.tables.read.tidy import RawTable, columns_of
 
 _SAMPLE_BYTES = 2**18
+_MAPPED_BYTES = 2**23
 _SNIFFED_ROWS = 100
 # In order of preference: commas also turn up inside the cells of the others.
 _DELIMITERS = "\t;|,"
@@ -114,6 +116,17 @@ def _count_lines(file: IO[bytes]) -> int:
     return sum(max(int(np.count_nonzero(piece == end)) for end in b"\r\n") for piece in pieces)
 
 
+def _as_buffer(file: IO[bytes]) -> pa.Buffer:
+    """Arrow reads ahead in a thread, which after an error could still be moving a file's cursor."""
+    is_large = file.seek(0, io.SEEK_END) > _MAPPED_BYTES
+    file.seek(0)
+    if is_large:
+        with suppress(OSError):
+            file.flush()
+            return pa.py_buffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    return pa.py_buffer(file.read())
+
+
 def _read_regular(
     file: IO[bytes], dialect: _Dialect, skip: int, width: int, sample: header.Rows
 ) -> list[pa.ChunkedArray] | None:
@@ -121,11 +134,10 @@ def _read_regular(
     if any("\n" in cell or "\r" in cell for row in sample[:skip] for cell in row):
         return None
     names = [str(i) for i in range(width)]
-    file.seek(0)
     try:
         table = pyarrow.csv.read_csv(
-            file,
-            pyarrow.csv.ReadOptions(skip_rows=skip, column_names=names),
+            _as_buffer(file),
+            pyarrow.csv.ReadOptions(skip_rows=skip, column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(
                 delimiter=dialect.delimiter,
                 escape_char=dialect.escape or False,
