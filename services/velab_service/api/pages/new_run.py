@@ -89,15 +89,16 @@ def _dataset(
     if draft.example and path == (own := draft.example.files.get(name)):
         with (catalogue.FOLDER / own).open("rb") as file:
             return store(file, own.removeprefix("data/"))
-    raise InputError("", f"Choose the file for {name} here. The server cannot open it by its name.")
+    raise InputError("", f"Choose the file for {name} here, or take {name} out of the spec.")
 
 
 def _submit(backend: Backend, owner: str, form: Form) -> Run | _Draft:
     fields = dict(form.fields)
     text = fields.get("spec", "").replace("\r\n", "\n")
-    example = catalogue.examples().get(fields.get("example", ""))
-    draft = _Draft(text, fields.get("kind", ""), example)
     uploads = {upload.field: upload for upload in form.uploads if upload.name}
+    # From the first file that the user chooses, the example's synthetic data are never used.
+    example = None if uploads else catalogue.examples().get(fields.get("example", ""))
+    draft = _Draft(text, fields.get("kind", ""), example)
     document: dict[str, Any] = {}
     try:
         document = parse(text, "spec")
@@ -122,6 +123,8 @@ def _submit(backend: Backend, owner: str, form: Form) -> Run | _Draft:
             return submit(backend, owner, document)
         except (InputError, ServiceError) as error:
             draft.refuse(error)
+    if example:
+        draft.kept.clear()
     return draft
 
 
