@@ -1,15 +1,37 @@
 """Numbers as a journal prints them."""
 
+import math
+from decimal import Decimal
+
 from velab.tables.numbers import fixed
 
 NONE = "\u2013"
 
 
-def number(value: float | None, decimals: int = 2) -> str:
+def _scientific(value: float, decimals: int, scale: int) -> str:
+    """In decimal arithmetic, since scaling the largest floats would overflow."""
+    return f"{Decimal(value) * scale:.{decimals}e}"
+
+
+def number(value: float | None, decimals: int = 2, scale: int = 1) -> str:
+    """With a `scale` of 100, a fraction is written as percent without the sign."""
     if value is None:
         return NONE
-    text = f"{value:.1e}" if abs(value) >= 1e13 else fixed(value, decimals, thousands=True)
+    if abs(value) >= 1e13 / scale:
+        text = _scientific(value, 1, scale)
+    else:
+        text = fixed(value * scale, decimals, thousands=True)
     return text.replace("-", "\u2212")
+
+
+def significant(value: float, digits: int, scale: int = 1) -> str:
+    """Whole numbers keep all their digits, and no zero trails the point."""
+    if value and not 1e-6 / scale <= abs(value) < 1e13 / scale:
+        mantissa, exponent = _scientific(value, digits - 1, scale).split("e")
+        return f"{float(mantissa):g}e{exponent}".replace("-", "\u2212")
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value) * scale or 1)), 0)
+    text = number(value, decimals, scale)
+    return text.rstrip("0").rstrip(".") if decimals else text
 
 
 def count(value: float | None) -> str:
@@ -29,3 +51,7 @@ def p_value(p: float | None) -> str:
 def series(items: list[str]) -> str:
     """As in: a, b and c."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,1 @@
+"""What the reports of sweeps and simulations share."""

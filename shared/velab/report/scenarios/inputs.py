@@ -1,0 +1,108 @@
+"""Tables of what went into a run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from velab.models.base import Model
+from velab.report import words
+from velab.report.content import Section, Table
+from velab.report.scenarios.grid import View
+from velab.report.scenarios.quantities import Quantity
+from velab.report.scenarios.subjects import quantities_of
+
+_DISTRIBUTIONS = {
+    "uniform": "Uniform from {low} to {high}",
+    "log_uniform": "Log-uniform from {low} to {high}",
+    "triangular": "Triangular from {low} to {high}, most likely {mode}",
+    "beta": "Beta({alpha}, {beta}) from {low} to {high}",
+    "normal": "Normal with mean {mean} and SD {sd}",
+    "log_normal": "Log-normal: its logarithm has mean {meanlog} and SD {sdlog}",
+}
+_UNITLESS = ("alpha", "beta", "meanlog", "sdlog")
+_MOST_LISTED = 12
+
+
+def _value(quantity: Quantity, value: float) -> str:
+    return quantity.with_unit(quantity.given(value))
+
+
+def _distribution(quantity: Quantity, given: Mapping[str, Any]) -> str:
+    numbers = {
+        name: words.significant(value, 4) if name in _UNITLESS else _value(quantity, value)
+        for name, value in given.items()
+        if name != "distribution"
+    }
+    return _DISTRIBUTIONS[given["distribution"]].format(**numbers)
+
+
+def _axis(quantity: Quantity, given: Any) -> str:
+    if isinstance(given, Mapping):
+        count, first, last = given["num"], given["start"], given["stop"]
+        if count == 1:
+            return _value(quantity, first)
+        scale = ", on a log scale" * (given.get("scale") == "log")
+    elif len(given) <= _MOST_LISTED:
+        return "; ".join(_value(quantity, value) for value in given)
+    else:
+        count, first, last, scale = len(given), min(given), max(given), ""
+    return f"{count:,} values from {_value(quantity, first)} to {_value(quantity, last)}{scale}"
+
+
+def parameters_section(view: View, spec: Mapping[str, Any], drawn: Mapping[str, Any]) -> Section:
+    """`drawn` holds the parameters' distributions."""
+    model, quantities = view.model, quantities_of(view.model)
+    varied = {name: _axis(quantities[name], given) for name, given in spec["grid"].items()}
+    varied |= {name: _distribution(quantities[name], given) for name, given in drawn.items()}
+    if spec.get("scenarios") is not None:
+        varied = dict.fromkeys(view.dimensions[0].names, "Set by each listed scenario") | varied
+    fixed = {name: _value(quantities[name], value) for name, value in spec["parameters"].items()}
+    rows = [
+        row
+        for heading, texts in (("Varied", varied), ("Fixed", fixed))
+        if texts
+        for row in ([heading], *(_row(model, quantities[k], k, text) for k, text in texts.items()))
+    ]
+    notes = ["Parameters are drawn independently, each within its own range."] if drawn else []
+    table = Table("The model's parameters.", ["Parameter", "Value", "Meaning"], rows, 3, notes)
+    return Section("Parameters", [table])
+
+
+def _row(model: Model, quantity: Quantity, name: str, text: str) -> list[str]:
+    return [quantity.label, text, model.parameters[name].meaning]
+
+
+def listed_scenarios(view: View, values: Mapping[str, Any]) -> list[Table]:
+    """The key to a figure's listed scenarios, if it has any."""
+    axis = view.dimensions[0] if view.dimensions else None
+    if axis is None or axis.values is not None or not axis.names:
+        return []
+    quantities = quantities_of(view.model)
+    first = tuple(slice(None) if i == 0 else 0 for i in view.drawn)
+    columns = [
+        [
+            *map(
+                quantities[k].given,
+                np.ravel(np.broadcast_to(values[k], view.shape)[first]).tolist(),
+            )
+        ]
+        for k in axis.names
+    ]
+    header = ["Listed scenario", *(quantities[name].title for name in axis.names)]
+    rows = list(zip(map(str, axis.positions), *columns, strict=True))
+    return [Table("The listed scenarios shown, numbered from 0.", header, rows)]
+
+
+def notes_by_scenario(scenarios: Any, notes: Any) -> list[str]:
+    """Each distinct note once, with the scenarios that have it."""
+    found: dict[str, dict[str, None]] = {}
+    for number, note in zip(np.ravel(scenarios), np.ravel(notes), strict=True):
+        if note:
+            found.setdefault(note, {})[str(int(number))] = None
+    if len(np.unique(scenarios)) == 1:
+        return list(found)
+    return [
+        f"Scenario{'s' * (len(numbers) > 1)} {words.series(list(numbers))}. {note}"
+        for note, numbers in found.items()
+    ]

@@ -1,0 +1,100 @@
+"""A simulation's tables."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from velab.report import words
+from velab.report.content import Table
+from velab.report.scenarios.inputs import notes_by_scenario
+from velab.report.simulation.figures import VE
+from velab.report.simulation.run import Simulation
+
+Place = tuple[int, int, int]
+# By heading: a column of `results`, and how to write it.
+Columns = dict[str, tuple[str, Callable[[Simulation, str, Place], str]]]
+_MOST_ROWS = 60
+
+
+def _points(run: Simulation, name: str, place: Place) -> str:
+    value = float(run.values[name][place])
+    return words.NONE if np.isnan(value) else words.number(value, 1, 100)
+
+
+def _with_error(run: Simulation, name: str, place: Place) -> str:
+    text, error = _points(run, name, place), float(run.values[f"{name}_mcse"][place])
+    return text if np.isnan(error) else f"{text} ({words.number(error, 2, 100)})"
+
+
+def _whole(run: Simulation, name: str, place: Place) -> str:
+    value = float(run.values[name][place])
+    return words.NONE if np.isnan(value) else words.count(value)
+
+
+def _scenarios(run: Simulation) -> list[tuple[int, int]]:
+    """Those of the first panels, as many as a table holds."""
+    most = _MOST_ROWS // len(run.estimators)
+    return [(panel, position) for panel, position in np.ndindex(run.view.shape)][:most]
+
+
+def _heading(run: Simulation, scenario: tuple[int, int]) -> str:
+    settings = [run.quantities[k].setting(float(run.by_scenario[k][scenario])) for k in run.varied]
+    return f"Scenario {run.view.scenarios[scenario]}: {'; '.join(settings)}"
+
+
+def _table(
+    run: Simulation,
+    caption: str,
+    columns: Columns,
+    notes: list[str],
+) -> Table:
+    rows: list[list[str]] = []
+    scenarios, alone = _scenarios(run), len(run.estimators) == 1 and run.varied
+    for scenario in scenarios:
+        if run.varied and not alone:
+            rows.append([_heading(run, scenario)])
+        for i, label in enumerate(run.estimators):
+            cells = (write(run, name, (*scenario, i)) for name, write in columns.values())
+            rows.append([_heading(run, scenario) if alone else label, *cells])
+    if len(scenarios) < run.size:
+        caption += f" It lists {len(scenarios)} of the {run.size:,} scenarios."
+    return Table(caption, ["Scenario" if alone else "Estimator", *columns], rows, notes=notes)
+
+
+def performance_table(run: Simulation) -> Table:
+    size = run.solve.get("parameter")
+    columns: Columns = {run.quantities[size].label: (size, _whole)} if size else {}
+    columns |= {
+        "Truth (%)": ("truth", _points),
+        "Median estimate (%)": ("median", _points),
+        "Bias (points)": ("bias", _with_error),
+        "Coverage (%)": ("coverage", _with_error),
+        "Power (%)": ("power", _with_error),
+        "Interval width (points)": ("ci_width", _points),
+        "Failed studies": ("failed", _whole),
+    }
+    listed = len(_scenarios(run)) * len(run.estimators)
+    notes = [
+        "Points are percentage points of VE. In brackets are Monte Carlo standard errors: how "
+        "much a figure would move with another seed.",
+        *notes_by_scenario(*(run.values[k].ravel()[:listed] for k in ("scenario", "note"))),
+    ]
+    caption = f"Performance over {run.spec['replicates']:,} simulated studies in each scenario."
+    return _table(run, caption, columns, notes)
+
+
+def spread_table(run: Simulation) -> Iterator[Table]:
+    def central(run: Simulation, _: str, place: Place) -> str:
+        return " to ".join(
+            VE.cell(float(run.values[k][place])) for k in ("truth_p2_5", "truth_p97_5")
+        )
+
+    if run.spec["vary"]:
+        columns: Columns = {
+            "Central 95% of truths (%)": ("truth", central),
+            "SD of truths": ("truth_sd", _points),
+            "Sampling error (SD)": ("empirical_se", _points),
+            "SD of estimates": ("estimate_sd", _points),
+        }
+        note = "SDs are in percentage points. A larger study cuts only the sampling error."
+        yield _table(run, "Why the studies' estimates differ.", columns, [note])
