@@ -11,12 +11,15 @@ class Chart:
     """`name` is part of a URL and a file name: lower-case letters, digits and underscores.
 
     `draw` fills an empty figure of this `height` in inches, and is called only when needed.
+    If it `reflows`, it suits itself to the figure's width and is drawn again, narrower, for phones.
+    Other charts scroll there.
     """
 
     name: str
     caption: str
     draw: Callable[[Figure], None]
     height: float = 3.8
+    reflows: bool = False
 
 
 @dataclass(frozen=True)

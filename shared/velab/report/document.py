@@ -3,6 +3,7 @@
 import html
 import json
 from base64 import b64encode
+from dataclasses import replace
 from functools import cache, cached_property
 from importlib import import_module
 from os import PathLike
@@ -11,12 +12,15 @@ from typing import Literal
 
 import jinja2
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from velab.errors import InputError, not_one_of
 from velab.kinds import JOBS
 from velab.report import drawing
 from velab.report.content import Chart, Content, Table
 from velab.report.source import Source
+
+_PHONE_INCHES = 3.6
 
 
 @cache
@@ -33,11 +37,28 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html")
 
 
+def _inline(svg: bytes) -> Markup:
+    text = svg.decode()
+    return Markup(text[text.index("<svg") :])  # Matplotlib has escaped the labels.
+
+
+def _for_phones(chart: Chart) -> Markup:
+    def draw(figure: Figure) -> None:
+        figure.set_figwidth(_PHONE_INCHES)
+        chart.draw(figure)
+
+    # The name salts the SVG's identifiers, which the two drawings must not share.
+    return _inline(drawing.render(replace(chart, name=f"{chart.name} narrow", draw=draw), "svg")[0])
+
+
 def _images(chart: Chart) -> dict[str, object]:
     svg, png = drawing.render(chart, "svg", "png")
-    text = svg.decode()
-    inline = Markup(text[text.index("<svg") :])  # Matplotlib has escaped the labels.
-    return {"inline": inline, "svg": b64encode(svg).decode(), "png": b64encode(png).decode()}
+    return {
+        "inline": _inline(svg),
+        "narrow": _for_phones(chart) if chart.reflows else None,
+        "svg": b64encode(svg).decode(),
+        "png": b64encode(png).decode(),
+    }
 
 
 class Report:

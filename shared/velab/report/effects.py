@@ -1,0 +1,91 @@
+"""A study's estimates in words: VE and ratios with their limits, and counts out of a total."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from velab.report.words import NONE, count, number, percent
+
+Row = Mapping[str, Any]
+
+
+class Interval(NamedTuple):
+    value: float | None
+    lower: float | None
+    upper: float | None
+
+    @classmethod
+    def of(cls, row: Row, name: str) -> "Interval":
+        return cls(*(row.get(f"{name}{end}") for end in ("", "_lower", "_upper")))
+
+    @property
+    def excludes_zero(self) -> bool:
+        """An upper limit of exactly 0 is a negative one that was floored."""
+        return (self.lower or 0) > 0 or (self.upper is not None and self.upper <= 0)
+
+
+def confidence(spec: Row) -> str:
+    return f"{100 * spec['level']:.10g}%"
+
+
+def _points(ve: float) -> str:
+    """Rounding must not make a vaccine perfect, or move a limit onto no effect."""
+    gap = 100 * min(abs(ve), abs(1 - ve))
+    decimals = sum(0 < gap <= half for half in (0.5, 0.05, 0.005))
+    return number(100 * ve, decimals)
+
+
+def _limits(lower: str | None, upper: str | None) -> str:
+    if lower and upper:
+        return f"{lower} to {upper}"
+    return f"at least {lower}" if lower else f"at most {upper}" if upper else "no limits"
+
+
+def ve_cell(ve: Interval) -> str:
+    """As in: 48% (20 to 67)."""
+    value, lower, upper = (None if x is None else _points(x) for x in ve)
+    return f"{value}% ({_limits(lower, upper)})" if value else NONE
+
+
+def ve_phrase(ve: Interval, spec: Row) -> str:
+    """As in: 48% (95% confidence interval 20% to 67%)."""
+    value, lower, upper = (None if x is None else f"{_points(x)}%" for x in ve)
+    return f"{value} ({confidence(spec)} confidence interval: {_limits(lower, upper)})"
+
+
+def verdict(ve: Interval) -> str:
+    if ve.lower is None and ve.upper is None:
+        return "Without limits, nothing can be said of its precision."
+    if not ve.excludes_zero:
+        return "The interval includes 0, so the data are also compatible with no effect."
+    if (ve.lower or 0) > 0:
+        return "The interval lies above 0: if the assumptions below hold, the vaccine protects."
+    return "The interval lies below 0: the vaccinated fared worse, which bias can also cause."
+
+
+def _ratio(value: float) -> str:
+    return f"{value:.2g}".replace("-", "\u2212") if 0 < value < 0.01 else number(value)
+
+
+def ratio_cell(ratio: Interval) -> str:
+    value, lower, upper = (None if x is None else _ratio(x) for x in ratio)
+    return f"{value} ({_limits(lower, upper)})" if value else NONE
+
+
+def out_of(part: int, whole: int) -> str:
+    return f"{count(part)} / {count(whole)}"
+
+
+def share_cell(part: int, whole: int) -> str:
+    """As in: 43 / 657 (6.5%)."""
+    return out_of(part, whole) + (f" ({percent(part / whole, 1)})" if whole else "")
+
+
+def arms(row: Row) -> list[tuple[int, int]]:
+    """Cases and people, vaccinated and then unvaccinated."""
+    return [(row[f"cases_{arm}"], row[f"n_{arm}"]) for arm in ("vaccinated", "unvaccinated")]
+
+
+def axis_start(estimates: list[Interval]) -> int:
+    """Where an axis of VE starts, in percent. It ends at 100, and VE has no floor."""
+    least = min((x for ve in estimates if ve.value is not None for x in ve if x), default=0)
+    return next((start for start in (-25, -50) if 100 * least >= start), -100)

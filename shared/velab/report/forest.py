@@ -1,0 +1,153 @@
+"""A forest plot of VE, with the counts and the numbers written beside it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from velab.report.content import Chart
+from velab.report.drawing import COLOURS, GREY
+from velab.report.effects import Interval, axis_start, ve_cell
+from velab.report.sheet import LINE, Sheet, inches, wrap
+from velab.report.words import number
+
+_MARGIN, _GAP, _PAD = 0.05, 0.14, 0.05
+_STACK_BELOW_INCHES = 5
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`reason` is written where there is no estimate, and `ceiling` is marked if given."""
+
+    label: str
+    counts: Sequence[str]
+    ve: Interval
+    reason: str | None
+    ceiling: float | None = None
+
+
+def forest(caption: str, header: Sequence[str], entries: Sequence[Entry | str]) -> Chart:
+    """`header` names the label, each count and the VE. An entry that is text is a heading."""
+    estimates = [e.ve for e in entries if isinstance(e, Entry) and e.ve.value is not None]
+    start = axis_start(estimates)
+    if any(x is None or 100 * x < start for ve in estimates for x in ve):
+        caption += " An arrow marks an interval that runs off the scale."
+
+    def draw(figure: Figure) -> None:
+        _Plot(Sheet(figure), header, entries, start).draw()
+
+    return Chart("forest", caption, draw, reflows=True)
+
+
+class _Plot:
+    """On a narrow sheet, each interval goes under its text instead of between the columns."""
+
+    def __init__(
+        self, sheet: Sheet, header: Sequence[str], entries: Sequence[Entry | str], start: int
+    ) -> None:
+        self.sheet, self.header, self.entries, self.start = sheet, header, entries, start
+        self.stacked = sheet.width < _STACK_BELOW_INCHES
+        self.edge = sheet.width - _MARGIN
+        rows = [[e.label, *e.counts, ve_cell(e.ve)] for e in entries if isinstance(e, Entry)]
+        caps = [1.7, *[1.1] * (len(header) - 2), 1.45]
+        self.widths = [
+            min(cap, max(*map(inches, cells), *(inches(w, bold=True) for w in _parts(head))))
+            for cap, head, *cells in zip(caps, header, *rows, strict=True)
+        ]
+        # The right-hand edge of each column but the last.
+        self.ends = [_MARGIN + sum(self.widths[: i + 1]) + _GAP * i for i in range(len(caps) - 1)]
+        self.left, self.right = self.ends[-1] + 0.25, self.edge - self.widths[-1] - 0.2
+        if self.stacked:
+            self.left, self.right = 0.25, self.edge - 0.15
+            self.widths[0] = self.edge - _MARGIN - self.widths[-1] - _GAP
+
+    def draw(self) -> None:
+        sheet = self.sheet
+        y = _MARGIN + _PAD + self._cells(_MARGIN, self.header, bold=True)
+        if self.stacked:
+            y += self._across(y - _PAD, " · ".join(self.header[1:-1]).replace("\n", ": "))
+        sheet.line([_MARGIN, self.edge], [y, y], "black")
+        for entry in self.entries:
+            if isinstance(entry, str):
+                y += 2 * _PAD + self._across(y + 1.5 * _PAD, entry, heading=True)
+            else:
+                y += self._entry(y, entry)
+        self._axis(y)
+
+    def _across(self, y: float, text: str, heading: bool = False) -> float:
+        lines = wrap(text, self.edge - _MARGIN, bold=heading)
+        self.sheet.write(_MARGIN, y, lines, **({"weight": "bold"} if heading else {"color": GREY}))
+        return LINE * len(lines)
+
+    def _cells(self, y: float, cells: Sequence[str], bold: bool = False) -> float:
+        places = [_MARGIN, *self.ends[1:], self.edge]
+        most = 1
+        for i in (0, len(cells) - 1) if self.stacked else range(len(cells)):
+            parts = _parts(cells[i]) if bold and i else [cells[i]]
+            lines = [line for part in parts for line in wrap(part, self.widths[i], bold=bold)]
+            weight = "bold" if bold else "normal"
+            self.sheet.write(places[i], y, lines, ha="right" if i else "left", weight=weight)
+            most = max(most, len(lines))
+        return LINE * most
+
+    def _entry(self, top: float, entry: Entry) -> float:
+        known = entry.ve.value is not None
+        y = top + _PAD
+        height = self._cells(y, [entry.label, *entry.counts, ve_cell(entry.ve) if known else ""])
+        if self.stacked:
+            y += height + self._across(y + height, " · ".join(entry.counts))
+            height = LINE
+        if not known:
+            x = _MARGIN if self.stacked else self.left
+            reason = f"No estimate. {(entry.reason or '').split('. ')[0].rstrip('.')}"
+            lines = wrap(f"{reason.rstrip('. ')}.", self.edge - x, most=4)
+            self.sheet.write(x, y, lines, color=GREY, style="italic")
+            height = max(height, LINE * len(lines))
+        bottom = y + height + _PAD
+        if known:
+            span = [y if self.stacked else top, bottom]
+            self.sheet.line([self._x(0)] * 2, span, GREY, solid_capstyle="butt")
+            if entry.ceiling is not None:
+                self.sheet.line([self._x(entry.ceiling)] * 2, span, COLOURS[1], ls=":", linewidth=2)
+            self._interval(y + LINE / 2, entry.ve)
+        if self.stacked:
+            self.sheet.line([_MARGIN, self.edge], [bottom] * 2, "#dddddd")
+        return bottom - top
+
+    def _x(self, ve: float) -> float:
+        along = (max(100 * ve, self.start) - self.start) / (100 - self.start)
+        return self.left + along * (self.right - self.left)
+
+    def _interval(self, y: float, ve: Interval) -> None:
+        value, lower, upper = ve
+        assert value is not None
+        marks = []
+        if lower is not None or upper is not None:
+            ends = [self.left if lower is None else self._x(lower)]
+            ends.append(self.right if upper is None else self._x(upper))
+            self.sheet.line(ends, [y, y], COLOURS[0], linewidth=1.5, solid_capstyle="butt")
+            marks += [(self.right, ">")] if upper is None else []
+        if 100 * (value if lower is None else lower) < self.start or (
+            lower is None and upper is not None
+        ):
+            marks.append((self.left, "<"))
+        if 100 * value >= self.start:
+            marks.append((self._x(value), "s"))
+        for x, marker in marks:
+            self.sheet.line([x], [y], COLOURS[0], marker=marker, markersize=5.5)
+
+    def _axis(self, y: float) -> None:
+        sheet = self.sheet
+        sheet.line([self.left, self.right], [y, y], "black")
+        roomy = (self.right - self.left) * 25 / (100 - self.start) > 0.33
+        for tick in range(100, self.start - 1, -25 if roomy else -50):
+            x = self._x(tick / 100)
+            sheet.line([x, x], [y, y + _PAD], "black")
+            sheet.write(x, y + _PAD, [number(tick, 0)], ha="center")
+        middle = (self.left + self.right) / 2
+        sheet.write(middle, y + LINE + 2 * _PAD, ["Vaccine effectiveness (%)"], ha="center")
+        sheet.end(y + 2 * LINE + 3 * _PAD)
+
+
+def _parts(head: str) -> list[str]:
+    return head.split("\n")
