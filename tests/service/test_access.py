@@ -33,6 +33,7 @@ def test_once_a_key_exists_only_health_checks_and_docs_are_open(keyed):
         for headers in ({}, bearer("wrong"), bearer(keyed.alice[:-1]))
         if keyed.http.request(method, path, headers=headers).status_code != 401
     }
+    assert keyed.http.get("/").status_code == keyed.http.post("/new").status_code == 401
     assert open_paths == {"/healthz", "/readyz", "/openapi.json"}
     assert keyed.http.get("/v1/runs").headers["WWW-Authenticate"] == "Bearer"
 
@@ -46,6 +47,10 @@ def test_another_owners_runs_datasets_and_idempotency_keys_do_not_exist(keyed):
         for method, path in [
             ("GET", f"/v1/runs/{run.id}"),
             ("GET", f"/v1/runs/{run.id}/tables/results?format=csv"),
+            ("GET", f"/v1/runs/{run.id}/report"),
+            ("GET", f"/v1/runs/{run.id}/figures"),
+            ("GET", f"/runs/{run.id}"),
+            ("GET", f"/new?run={run.id}"),
             ("POST", f"/v1/runs/{run.id}/cancel"),
             ("DELETE", f"/v1/runs/{run.id}"),
             ("GET", dataset.headers["Location"]),

@@ -69,3 +69,14 @@ def test_help_imports_neither_the_service_nor_numpy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in imported
     assert not imported & {"litestar", "celery", "sqlalchemy", "numpy", "pyarrow"}
+
+
+def test_examples_are_listed_and_copied_without_replacing_a_users_file(fresh):
+    assert "Table 3" in fresh.cli("examples").stdout
+    assert fresh.cli("examples", "--to", "all").returncode == 0
+    for original in (ROOT / "examples").rglob("*.*"):
+        copy = fresh.folder / "all" / original.relative_to(ROOT / "examples")
+        assert copy.read_bytes() == original.read_bytes()
+    (fresh.folder / "tnd_bias.toml").write_text("mine")
+    assert "exists and differs" in fresh.cli("examples", "tnd_bias").stderr
+    assert (fresh.folder / "tnd_bias.toml").read_text() == "mine"

@@ -36,8 +36,12 @@ def test_an_installed_copy_migrates_and_runs(tmp_path, source):
     installed = {path.name for path in packages.iterdir() if not path.suffix}
     assert installed - {"__pycache__"} == {"velab", "velab_service"}
 
-    shutil.copy(ROOT / "examples" / "tnd_bias.toml", tmp_path)
     environment = clean_environment() | {"VELAB_DATA_DIR": str(tmp_path / "data")}
-    for arguments, words in ((["migrate"], "up to date"), (["run", "tnd_bias.toml"], "0.407")):
+    for arguments, words in (
+        (["migrate"], "up to date"),
+        (["examples", "estimate_tnd"], "synthetic_tnd.csv"),
+        (["run", "estimate_tnd.toml", "--out", "report.html"], ""),
+    ):
         command = [home / "bin" / "velab", *arguments]
         assert words in subprocess.check_output(command, env=environment, cwd=tmp_path, text=True)
+    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")

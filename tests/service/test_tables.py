@@ -1,5 +1,6 @@
 """Tables over HTTP and through the client."""
 
+import csv
 import io
 import json
 
@@ -44,9 +45,9 @@ def test_a_table_with_no_rows_has_its_columns_in_every_format(embedded, tmp_path
     run = embedded.client.run(TABLE_3 | {"keep": "summary"})
     columns = ["scenario", "rr_nonflu", "rr_flu", "ve_tnd", "note"]
     path = f"/v1/runs/{run.id}/tables/results"
-    csv = embedded.http.get(path, params={"format": "csv"})
-    assert csv.headers["Content-Type"].startswith("text/csv")
-    assert csv.text.replace('"', "").split() == [",".join(columns)]
+    reply = embedded.http.get(path, params={"format": "csv"})
+    assert reply.headers["Content-Type"].startswith("text/csv")
+    assert reply.text.replace('"', "").split() == [",".join(columns)]
     parquet = embedded.http.get(path, params={"format": "parquet"}).content
     assert pq.read_table(io.BytesIO(parquet)).column_names == columns
     saved = json.loads(run.download(tmp_path / "out.json").read_text())
@@ -62,3 +63,24 @@ def test_the_client_hands_over_rows_and_data_frames(embedded, tmp_path):
     assert run.to_pandas()["rr_flu"].tolist() == [row["rr_flu"] for row in rows]
     assert json.loads(run.download(tmp_path / "out.json").read_text())["rows"] == rows
     assert all(0 <= done <= total for done, total in seen)
+
+
+def test_text_in_csv_cannot_become_a_formula(embedded):
+    groups = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", "-1"]
+    rows = [{"=site": g, "y": y, "v": v} for g in groups for y in (0, 1) for v in (0, 1)]
+    spec = {"kind": "estimate", "design": "tnd", "outcome": "y", "vaccination": "v"}
+    run = embedded.client.run(spec | {"data": rows, "by": ["=site"]})
+    text = embedded.http.get(f"/v1/runs/{run.id}/tables/results?format=csv").text
+    cells = [row[0] for row in csv.reader(io.StringIO(text))]
+    assert set(cells) == {"'=site", "'=1+1", "'+1+1", "'-1+1", "'@SUM(A1)", "-1"}
+    assert set(run.table()["=site"].to_pylist()) == set(groups)
+
+
+def test_a_report_and_its_figures_are_the_librarys(embedded, large):
+    run, expected = large[0], velab.run(SEVERAL_CHUNKS).report()
+    links = embedded.http.get(f"/v1/runs/{run.id}/figures").json()["items"]
+    assert [link["name"] for link in links] == expected.figures
+    for kind in ("svg", "png"):
+        image = embedded.http.get(links[0]["url"], params={"format": kind})
+        assert image.content == expected.figure(links[0]["name"], kind)
+    assert embedded.http.get(f"/v1/runs/{run.id}/figures/none").status_code == 404

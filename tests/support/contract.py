@@ -9,6 +9,8 @@ import click
 from tests.support.deployment import ROOT
 from velab.limits import Limits
 from velab.models import MODELS
+from velab.models.base import Model
+from velab.report.document import Report
 from velab_service.api.app import API_ROUTES
 from velab_service.api.openapi import openapi_document
 from velab_service.cli import velab as command_line
@@ -72,6 +74,9 @@ def _python():
                 for member, function in vars(value).items():
                     if inspect.isfunction(function) and not member.startswith("_"):
                         yield from _signature(f"{where}.{member}", function)
+    yield from (f"python Report.{name}" for name in vars(Report) if not name.startswith("_"))
+    for method in (Model.evaluate, Model.describe):
+        yield from _signature(f"python {method.__qualname__}", method)
     for name, model in MODELS.items():
         yield from (f"model {name} gives {output}" for output in model.outputs)
         yield from (

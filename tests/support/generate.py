@@ -3,6 +3,7 @@
 from tests.support import contract
 from tests.support.deployment import ROOT
 from velab.models import MODELS
+from velab.simulation.designs import DESIGNS
 
 
 def _range(parameter):
@@ -11,6 +12,13 @@ def _range(parameter):
     if parameter.maximum is None:
         return f"{parameter.minimum:g} or more"
     return f"{parameter.minimum:g} to {parameter.maximum:g}"
+
+
+def _parameters(parameters):
+    yield from ("| parameter | meaning | default | range |", "|---|---|---|---|")
+    for p in parameters:
+        default = "none" if p.default is None else f"{p.default:g}"
+        yield f"| `{p.name}` | {p.meaning} | {default} | {_range(p)} |"
 
 
 def models_page():
@@ -23,14 +31,15 @@ def models_page():
     ]
     for model in (model.describe() for model in MODELS.values()):
         lines += ["", f"## `{model.name}`", "", model.summary, ""]
-        lines += ["| parameter | meaning | default | range |", "|---|---|---|---|"]
-        for p in model.parameters:
-            default = "none" if p.default is None else f"{p.default:g}"
-            lines.append(f"| `{p.name}` | {p.meaning} | {default} | {_range(p)} |")
+        lines += _parameters(model.parameters)
         lines += ["", "| output | meaning |", "|---|---|"]
         for output in model.outputs:
             needs = " and ".join(f"`{name}`" for name in output.needs)
             lines.append(f"| `{output.name}` | {output.meaning}{needs and f' Needs {needs}.'} |")
+        if model.name in DESIGNS:
+            study = DESIGNS[model.name].model.describe().parameters
+            lines += ["", "A [simulation](simulations.md) also takes:", ""]
+            lines += _parameters(p for p in study if p not in model.parameters)
     return "\n".join(lines) + "\n"
 
 

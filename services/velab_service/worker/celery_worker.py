@@ -5,6 +5,7 @@ import os
 import socket
 from functools import cache
 
+import pyarrow as pa
 from celery import signals
 
 from velab_service.runs import leases
@@ -51,6 +52,7 @@ def work(settings: Settings) -> int:
 
     app.task(take, name=TASK)
     use_one_thread()
+    pa.array([0])  # Arrow imports pandas, if it is there, on first use: before the fork.
     sweeper = Sweeper(_backend(settings, os.getpid()), computing=True)
 
     def ready(**_: object) -> None:

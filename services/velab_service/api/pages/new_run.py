@@ -116,7 +116,8 @@ def _submit(backend: Backend, owner: str, form: Form) -> Run | _Draft:
         except (InputError, ServiceError) as error:
             draft.refuse(error, beside=name)
     if not draft.errors:
-        if title := fields.get("title", "").strip():
+        unchanged = example.title if example and text.strip() == example.text.strip() else ""
+        if title := fields.get("title", "").strip() or unchanged:
             labels = document.get("labels", {})
             document["labels"] = labels | {"title": title} if isinstance(labels, dict) else labels
         try:
@@ -137,7 +138,7 @@ async def new_run(request: AnyRequest) -> Response[str]:
         return render(request, "new_run", draft=_Draft(spec_text(run), run.kind), title=title)
     example = catalogue.find_example(query.example)
     draft = _Draft(example.text, example.kind, example)
-    return render(request, "new_run", draft=draft, title=example.title)
+    return render(request, "new_run", draft=draft, title="")
 
 
 @page("POST", "/new")

@@ -24,6 +24,7 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_templates.policies["json.dumps_kwargs"] = {}  # The order of a spec's keys has meaning.
 _templates.filters["words"] = lambda name: name.replace("_", " ").capitalize()
 
 
