@@ -181,7 +181,7 @@ class View:
                 phrase = quantities[axis.names[0]].phrase
                 thinned.append(f"{axis.count:,} of the {axis.length:,} values of {phrase}")
             elif axis.count < axis.length:
-                what = "points sampled" if axis.sampled else "listed scenarios"
+                what = "draws" if axis.sampled else "listed scenarios"
                 thinned.append(f"the first {axis.count:,} of the {axis.length:,} {what}")
         text = f" This is the slice at {words.series(held)}." if held else ""
         return text + (f" It shows {words.series(thinned)}." if thinned else "")

@@ -116,7 +116,7 @@ def panels(figure: Figure, titles: Sequence[str], x: Scale, y_title: str) -> lis
     for axes, title in zip(every, titles, strict=False):
         axes.set_title(textwrap.fill(words.capital(title), 70 // columns))
         x.apply(axes, "x", (7, 4, 4)[columns - 1])
-        number_ticks(axes.yaxis)
+        number_ticks(axes.yaxis, 7)
     y_title = wrapped(y_title, round(11 * figure.get_figheight()))
     if len(titles) == 1:
         every[0].set(xlabel=x.title, ylabel=y_title)

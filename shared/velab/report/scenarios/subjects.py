@@ -72,7 +72,11 @@ _SUBJECTS = {
         ),
         leading=("ve_tnd", "bias_si", "bias_mai", "ve_mai", "ve_si", "ve_cohort"),
         truths=dict.fromkeys(("ve_tnd", "ve_cohort", "ve_case_control"), "ve_si"),
-        labels={"ve": "True VE"},
+        labels={
+            "ve": "True VE",
+            "coverage_low": "Vaccine coverage, low awareness",
+            "coverage_high": "Vaccine coverage, high awareness",
+        },
         drawn_together=dict.fromkeys(_PATIENTS, "Expected patients tested"),
     ),
     "endpoint": Subject(

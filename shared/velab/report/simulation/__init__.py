@@ -116,8 +116,9 @@ def content(source: Source) -> Content:
         "How large a study must be" if run.solve else "How well a study would estimate VE",
         [_question(run), *filter(None, [judged]), *_goal(run), *_findings(run)],
         [
-            Section("Study size", list(figures.sizes(run))),
+            Section("Study size", [*figures.sizes(run), *tables.size_table(run)]),
             Section("Performance", [*figures.performance(run), *listed, table, _SKEW]),
+            Section("Failures", list(tables.failures_table(run))),
             Section("Spread between studies", [*figures.truths(run), *tables.spread_table(run)]),
             parameters_section(run.view, run.spec, run.spec["vary"]),
         ],

@@ -80,7 +80,7 @@ def _chart(
 ) -> Iterator[Chart]:
     if any(np.isfinite(y.drawn(one.values)).any() for one in series):
         draw = partial(lines, view=run.view, y=y, series=series, reference=reference)
-        draw = partial(draw, log=y.unit == "count", limits=(0, 103) if y is POWER else None)
+        draw = partial(draw, log=y.unit == "count", limits=(-3, 108) if y is POWER else None)
         if run.estimators == [one.label for one in series][:1]:
             caption += f" Estimator: {run.estimators[0]}."
         height = 1.2 + 2 * panel_rows(run.view.shape[0]) + 0.2 * (len(series) // 2)

@@ -32,9 +32,10 @@ def _whole(run: Simulation, name: str, place: Place) -> str:
 
 
 def _scenarios(run: Simulation) -> list[tuple[int, int]]:
-    """Those of the first panels, as many as a table holds."""
-    most = _MOST_ROWS // len(run.estimators)
-    return [(panel, position) for panel, position in np.ndindex(run.view.shape)][:most]
+    """In the run's order, and as many as a table holds."""
+    every = [(panel, position) for panel, position in np.ndindex(run.view.shape)]
+    every.sort(key=run.view.scenarios.item)
+    return every[: _MOST_ROWS // len(run.estimators)]
 
 
 def _heading(run: Simulation, scenario: tuple[int, int]) -> str:
@@ -61,23 +62,37 @@ def _table(
     return Table(caption, ["Scenario" if alone else "Estimator", *columns], rows, notes=notes)
 
 
+def size_table(run: Simulation) -> Iterator[Table]:
+    if size := run.solve.get("parameter"):
+        columns: Columns = {run.quantities[size].label: (size, _whole)}
+        note = f"A dash means that no size up to {run.solve['maximum']:,} was found."
+        notes = [note] * bool(np.isnan(run.values[size]).any())
+        yield _table(run, "The smallest study that reaches the goal.", columns, notes)
+
+
+def failures_table(run: Simulation) -> Iterator[Table]:
+    if any((run.values[name] > 0).any() for name in ("failed", "unbounded")):
+        columns: Columns = {
+            "No interval": ("failed", _whole),
+            "An interval with no floor": ("unbounded", _whole),
+        }
+        yield _table(run, f"Failures, in {run.spec['replicates']:,} studies.", columns, [])
+
+
 def performance_table(run: Simulation) -> Table:
-    size = run.solve.get("parameter")
-    columns: Columns = {run.quantities[size].label: (size, _whole)} if size else {}
-    columns |= {
+    columns: Columns = {
         "Truth (%)": ("truth", _points),
         "Median estimate (%)": ("median", _points),
         "Bias (points)": ("bias", _with_error),
-        "Coverage (%)": ("coverage", _with_error),
+        "Interval coverage (%)": ("coverage", _with_error),
         "Power (%)": ("power", _with_error),
         "Interval width (points)": ("ci_width", _points),
-        "Failed studies": ("failed", _whole),
     }
-    listed = len(_scenarios(run)) * len(run.estimators)
+    listed = tuple(np.transpose(_scenarios(run)))
     notes = [
         "Points are percentage points of VE. In brackets are Monte Carlo standard errors: how "
         "much a figure would move with another seed.",
-        *notes_by_scenario(*(run.values[k].ravel()[:listed] for k in ("scenario", "note"))),
+        *notes_by_scenario(*(run.values[k][listed] for k in ("scenario", "note"))),
     ]
     caption = f"Performance over {run.spec['replicates']:,} simulated studies in each scenario."
     return _table(run, caption, columns, notes)

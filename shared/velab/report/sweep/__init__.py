@@ -66,7 +66,7 @@ def _finding(run: Sweep, name: str) -> str:
     span = quantity.span(np.array([row["min"], row["max"]], np.float64))
     if run.sample and span and span.startswith("runs"):
         lower = quantity.text(row["p2_5"]).removesuffix(" percentage points")
-        central = f"95% of points between {lower} and {quantity.text(row['p97_5'])}"
+        central = f"95% of draws between {lower} and {quantity.text(row['p97_5'])}"
         span = f"has a median of {quantity.text(row['median'])}, with {central}"
     if span and row["invalid"]:
         span += f", leaving out {row['invalid']:,} with no value"

@@ -48,7 +48,7 @@ def _histogram(figure: Figure, quantity: Quantity, values: Floats, centiles: Flo
         axes.axvline(place, color="black", linestyle="--", linewidth=1, label=label)
     if quantity.unit == "points":
         axes.axvline(0, color=COLOURS[1], linestyle=":", linewidth=1.5)
-    axes.set(xlabel=quantity.title, ylabel="Share of points (%)")
+    axes.set(xlabel=quantity.title, ylabel="Share of draws (%)")
     number_ticks(axes.xaxis)
     number_ticks(axes.yaxis)
     figure.legend(loc="outside upper center", ncols=2, fontsize=9)
