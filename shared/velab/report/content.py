@@ -5,6 +5,11 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
+from velab.errors import RunWarning
+
+# Starts the label of a table's row that belongs to the row above.
+INDENT = "\u2003"
+
 
 @dataclass(frozen=True)
 class Chart:
@@ -43,9 +48,13 @@ class Section:
 
 @dataclass(frozen=True)
 class Content:
-    """`summary` says in plain words what was estimated, against which outcome, and the answer."""
+    """`summary` says in plain words what was estimated, against which outcome, and the answer.
+
+    `warnings`, if given, are the run's own, reworded or in a better order.
+    """
 
     title: str
     summary: Sequence[str]
     sections: Sequence[Section]
     assumptions: Sequence[str]
+    warnings: Sequence[RunWarning] = ()

@@ -89,8 +89,8 @@ class Report:
         """One page that needs no other file, no script and no network."""
         spec = dict(self._source.spec)
         # Unless they are counts, rows given inline are people, and a report gets forwarded.
-        tables = set(JOBS[spec["kind"]].spec_type.dataset_fields) - {"scenarios"}
-        is_counts = spec.get("count") or spec.get("design") == "screening"
+        tables = set(JOBS[spec["kind"]].spec_type.dataset_fields) - {"scenarios", "population"}
+        is_counts = spec.get("count") and not spec.get("id")
         withheld = [] if is_counts else [n for n in tables if isinstance(spec.get(n), list)]
         shown = spec | {name: f"({len(spec[name]):,} rows, not shown)" for name in withheld}
         members = (

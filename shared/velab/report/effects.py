@@ -1,6 +1,6 @@
 """A study's estimates in words: VE and ratios with their limits, and counts out of a total."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from velab.report.words import NONE, count, number, percent
@@ -22,9 +22,28 @@ class Interval(NamedTuple):
         """An upper limit of exactly 0 is a negative one that was floored."""
         return (self.lower or 0) > 0 or (self.upper is not None and self.upper <= 0)
 
+    @property
+    def is_reference(self) -> bool:
+        """Of a ratio: the level that the others are compared with."""
+        return self == (1, None, None)
+
 
 def confidence(spec: Row) -> str:
     return f"{100 * spec['level']:.10g}%"
+
+
+def ci(spec: Row) -> str:
+    """For a column's heading."""
+    return f"({confidence(spec)}\u00a0CI)"
+
+
+def footnotes(notes: Iterable[tuple[str, str | None]]) -> list[str]:
+    """Each different note once, after the labels of the rows that have it."""
+    labels: dict[str, dict[str, None]] = {}
+    for label, note in notes:
+        if note:
+            labels.setdefault(note, {})[label] = None
+    return [f"{'; '.join(named)}: {note}" for note, named in labels.items()]
 
 
 def _points(ve: float) -> str:
@@ -32,6 +51,10 @@ def _points(ve: float) -> str:
     gap = 100 * min(abs(ve), abs(1 - ve))
     decimals = sum(0 < gap <= half for half in (0.5, 0.05, 0.005))
     return number(100 * ve, decimals)
+
+
+def ve_percent(ve: float | None) -> str:
+    return NONE if ve is None else f"{_points(ve)}%"
 
 
 def _limits(lower: str | None, upper: str | None) -> str:
@@ -47,8 +70,8 @@ def ve_cell(ve: Interval) -> str:
 
 
 def ve_phrase(ve: Interval, spec: Row) -> str:
-    """As in: 48% (95% confidence interval 20% to 67%)."""
-    value, lower, upper = (None if x is None else f"{_points(x)}%" for x in ve)
+    """As in: 48% (95% confidence interval: 20% to 67%)."""
+    value, lower, upper = (None if x is None else ve_percent(x) for x in ve)
     return f"{value} ({confidence(spec)} confidence interval: {_limits(lower, upper)})"
 
 
@@ -67,6 +90,8 @@ def _ratio(value: float) -> str:
 
 
 def ratio_cell(ratio: Interval) -> str:
+    if ratio.is_reference:
+        return "1 (reference)"
     value, lower, upper = (None if x is None else _ratio(x) for x in ratio)
     return f"{value} ({_limits(lower, upper)})" if value else NONE
 

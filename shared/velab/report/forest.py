@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeGuard
 
 from matplotlib.figure import Figure
 
 from velab.report.content import Chart
 from velab.report.drawing import COLOURS, GREY
-from velab.report.effects import Interval, axis_start, ve_cell
+from velab.report.effects import Interval, axis_start, ve_cell, ve_percent
 from velab.report.sheet import LINE, Sheet, inches, wrap
 from velab.report.words import number
 
 _MARGIN, _GAP, _PAD = 0.05, 0.14, 0.05
-_STACK_BELOW_INCHES = 5
+_LEAST_LABEL, _LEAST_SCALE, _GOOD_SCALE = 1.1, 1.3, 1.8
 
 
 @dataclass(frozen=True)
@@ -26,12 +27,18 @@ class Entry:
     ceiling: float | None = None
 
 
+def _has_estimate(entry: Entry | str | None) -> TypeGuard[Entry]:
+    return isinstance(entry, Entry) and entry.ve.value is not None
+
+
 def forest(caption: str, header: Sequence[str], entries: Sequence[Entry | str]) -> Chart:
     """`header` names the label, each count and the VE. An entry that is text is a heading."""
-    estimates = [e.ve for e in entries if isinstance(e, Entry) and e.ve.value is not None]
+    estimates = [entry.ve for entry in filter(_has_estimate, entries)]
     start = axis_start(estimates)
     if any(x is None or 100 * x < start for ve in estimates for x in ve):
         caption += " An arrow marks an interval that runs off the scale."
+    if any(entry.ceiling for entry in filter(_has_estimate, entries)):
+        caption += " The ceiling is the VE of a vaccine that stopped every infection."
 
     def draw(figure: Figure) -> None:
         _Plot(Sheet(figure), header, entries, start).draw()
@@ -40,13 +47,12 @@ def forest(caption: str, header: Sequence[str], entries: Sequence[Entry | str]) 
 
 
 class _Plot:
-    """On a narrow sheet, each interval goes under its text instead of between the columns."""
+    """Where room is short, each interval goes under its text instead of between the columns."""
 
     def __init__(
         self, sheet: Sheet, header: Sequence[str], entries: Sequence[Entry | str], start: int
     ) -> None:
         self.sheet, self.header, self.entries, self.start = sheet, header, entries, start
-        self.stacked = sheet.width < _STACK_BELOW_INCHES
         self.edge = sheet.width - _MARGIN
         rows = [[e.label, *e.counts, ve_cell(e.ve)] for e in entries if isinstance(e, Entry)]
         caps = [1.7, *[1.1] * (len(header) - 2), 1.45]
@@ -54,9 +60,12 @@ class _Plot:
             min(cap, max(*map(inches, cells), *(inches(w, bold=True) for w in _parts(head))))
             for cap, head, *cells in zip(caps, header, *rows, strict=True)
         ]
+        spare = self.edge - _MARGIN - sum(self.widths[1:]) - _GAP * len(caps[2:]) - 0.4
+        self.widths[0] = min(self.widths[0], max(_LEAST_LABEL, spare - _GOOD_SCALE))
+        self.stacked = spare - self.widths[0] < _LEAST_SCALE
         # The right-hand edge of each column but the last.
         self.ends = [_MARGIN + sum(self.widths[: i + 1]) + _GAP * i for i in range(len(caps) - 1)]
-        self.left, self.right = self.ends[-1] + 0.25, self.edge - self.widths[-1] - 0.2
+        self.left, self.right = self.ends[-1] + 0.2, self.edge - self.widths[-1] - 0.2
         if self.stacked:
             self.left, self.right = 0.25, self.edge - 0.15
             self.widths[0] = self.edge - _MARGIN - self.widths[-1] - _GAP
@@ -67,11 +76,15 @@ class _Plot:
         if self.stacked:
             y += self._across(y - _PAD, " · ".join(self.header[1:-1]).replace("\n", ": "))
         sheet.line([_MARGIN, self.edge], [y, y], "black")
-        for entry in self.entries:
+        for entry, following in zip(self.entries, [*self.entries[1:], None], strict=True):
             if isinstance(entry, str):
-                y += 2 * _PAD + self._across(y + 1.5 * _PAD, entry, heading=True)
+                top, y = y, y + 2 * _PAD + self._across(y + 1.5 * _PAD, entry, heading=True)
+                if not self.stacked and _has_estimate(following):
+                    self._no_effect(top, y)
             else:
                 y += self._entry(y, entry)
+                if self.stacked and following:
+                    sheet.line([_MARGIN, self.edge], [y, y], "#dddddd")
         self._axis(y)
 
     def _across(self, y: float, text: str, heading: bool = False) -> float:
@@ -95,7 +108,7 @@ class _Plot:
         y = top + _PAD
         height = self._cells(y, [entry.label, *entry.counts, ve_cell(entry.ve) if known else ""])
         if self.stacked:
-            y += height + self._across(y + height, " · ".join(entry.counts))
+            y += height + _PAD / 2 + self._across(y + height, " · ".join(entry.counts))
             height = LINE
         if not known:
             x = _MARGIN if self.stacked else self.left
@@ -106,13 +119,14 @@ class _Plot:
         bottom = y + height + _PAD
         if known:
             span = [y if self.stacked else top, bottom]
-            self.sheet.line([self._x(0)] * 2, span, GREY, solid_capstyle="butt")
+            self._no_effect(*span)
             if entry.ceiling is not None:
                 self.sheet.line([self._x(entry.ceiling)] * 2, span, COLOURS[1], ls=":", linewidth=2)
             self._interval(y + LINE / 2, entry.ve)
-        if self.stacked:
-            self.sheet.line([_MARGIN, self.edge], [bottom] * 2, "#dddddd")
         return bottom - top
+
+    def _no_effect(self, top: float, bottom: float) -> None:
+        self.sheet.line([self._x(0)] * 2, [top, bottom], GREY, solid_capstyle="butt")
 
     def _x(self, ve: float) -> float:
         along = (max(100 * ve, self.start) - self.start) / (100 - self.start)
@@ -139,14 +153,21 @@ class _Plot:
     def _axis(self, y: float) -> None:
         sheet = self.sheet
         sheet.line([self.left, self.right], [y, y], "black")
-        roomy = (self.right - self.left) * 25 / (100 - self.start) > 0.33
-        for tick in range(100, self.start - 1, -25 if roomy else -50):
+        point = (self.right - self.left) / (100 - self.start)
+        step = next((step for step in (25, 50) if step * point > 0.36), 100)
+        for tick in range(100, self.start - 1, -step):
             x = self._x(tick / 100)
             sheet.line([x, x], [y, y + _PAD], "black")
             sheet.write(x, y + _PAD, [number(tick, 0)], ha="center")
         middle = (self.left + self.right) / 2
         sheet.write(middle, y + LINE + 2 * _PAD, ["Vaccine effectiveness (%)"], ha="center")
-        sheet.end(y + 2 * LINE + 3 * _PAD)
+        y += 2 * LINE + 3 * _PAD
+        marked = filter(_has_estimate, self.entries)
+        if ceiling := next((e.ceiling for e in marked if e.ceiling), None):
+            sheet.line([0.1, 0.1], [y, y + LINE], COLOURS[1], ls=":", linewidth=2)
+            sheet.write(0.2, y, [f"Ceiling: {ve_percent(ceiling)}"])
+            y += LINE + _PAD
+        sheet.end(y)
 
 
 def _parts(head: str) -> list[str]:

@@ -62,7 +62,8 @@ class Sheet:
             self.axes.text(x, top + LINE * (i + 0.75), line, size=POINTS, **style)
 
     def line(self, xs: list[float], ys: list[float], colour: str, **style: Any) -> None:
-        self.axes.plot(xs, ys, color=colour, **({"linewidth": 0.8} | style))
+        style.setdefault("linewidth", 0.8)
+        self.axes.plot(xs, ys, color=colour, **style)
 
     def end(self, height: float) -> None:
         self._figure.set_figheight(height)

@@ -12,12 +12,11 @@ from velab.report.words import count
 
 MOST_PLOTTED, MOST_LISTED = 30, 100
 _CEILING = (
-    "This is VE against the outcome as defined above. If causes that the vaccine does not act on "
-    "also make cases, as with an illness defined by symptoms or a test with false positives, even a "
-    "perfect vaccine has a VE under 100%. To see that ceiling, run the model endpoint with "
-    "attack_rate (the risk of infection if unvaccinated) and relative_risk (of being a case, "
-    "infected over uninfected). The model endpoint_inverse then gives the implied VE against "
-    "infection."
+    "If causes that the vaccine does not act on also make cases, as with an illness defined by "
+    "symptoms or a test with false positives, even a perfect vaccine has a VE under 100% against "
+    "the outcome. To see that ceiling, run velab's model “endpoint” with attack_rate (the risk of "
+    "infection if unvaccinated) and relative_risk (of being a case, infected over uninfected). "
+    "The model “endpoint_inverse” then gives the implied VE against infection."
 )
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from velab.regression import INTERCEPT, VACCINATED
-from velab.report.content import Table
-from velab.report.effects import Interval, Row, arms, confidence, ratio_cell, share_cell, ve_cell
+from velab.report.content import INDENT, Table
+from velab.report.effects import Interval, Row, arms, ci, footnotes, ratio_cell, share_cell, ve_cell
 from velab.report.estimate.wording import column
 from velab.report.source import Source
 from velab.report.words import count, p_value, percent
@@ -37,15 +37,13 @@ def counts(spec: Row, row: Row) -> dict[str, tuple[int, int]]:
 
 def results(spec: Row, rows: Sequence[Row], shown: str) -> list[Table]:
     """The counts and VE, and then what stands behind it."""
-    ci, first = f"({confidence(spec)} CI)", rows[0]
-    heads = [head.replace("\n", ": ") for head in counts(spec, first)]
-    noted: dict[str, list[str]] = {}
-    for row in rows:
-        if row["note"]:
-            noted.setdefault(row["note"], []).append(label(spec, row))
+    first = rows[0]
+    heads = [
+        head.replace("\n", ": ").replace(" / ", "\u00a0/\u00a0") for head in counts(spec, first)
+    ]
     main = Table(
         f"Counts and vaccine effectiveness (VE). {shown}",
-        [label_heading(spec), *heads, f"VE {ci}"],
+        [label_heading(spec), *heads, f"VE {ci(spec)}"],
         [
             [
                 label(spec, row),
@@ -56,7 +54,7 @@ def results(spec: Row, rows: Sequence[Row], shown: str) -> list[Table]:
         ],
         notes=[
             "CI: confidence interval.",
-            *(f"{'; '.join(who)}: {note}" if spec["by"] else note for note, who in noted.items()),
+            *footnotes((label(spec, row), row["note"]) for row in rows),
         ],
     )
     ratios = [name for name in ("risk_ratio", "odds_ratio") if name in first]
@@ -75,7 +73,7 @@ def results(spec: Row, rows: Sequence[Row], shown: str) -> list[Table]:
         here = f", {percent(risk, 1)}" if risk is not None and not spec["by"] else ""
         notes.append(
             f"Zhang and Yu convert the odds ratio by the risk of the unvaccinated{here}. That is "
-            "biased under strong confounding, so VE elsewhere in this report is from the risk ratio."
+            "biased under strong confounding, so this report's VE is from the risk ratio."
         )
     if "p_homogeneity" in first:
         notes.append("A small P for homogeneity says that the strata do not share one ratio.")
@@ -83,8 +81,8 @@ def results(spec: Row, rows: Sequence[Row], shown: str) -> list[Table]:
         f"The ratios behind VE, and their tests. {shown}",
         [
             label_heading(spec),
-            *(f"{name.replace('_', ' ').capitalize()} {ci}" for name in ratios),
-            *(f"{head} {ci}" for head in others.values()),
+            *(f"{name.replace('_', ' ').capitalize()} {ci(spec)}" for name in ratios),
+            *(f"{head} {ci(spec)}" for head in others.values()),
             *(f"P ({_TESTS[name]})" for name in tests),
         ],
         [
@@ -113,24 +111,25 @@ def terms(source: Source) -> list[Table]:
         for term, rows in groupby(members, lambda row: row["term"]):
             if term == INTERCEPT:
                 continue
-            for i, row in enumerate(rows):
-                name = f"{term}: {row['level']}" if row["level"] else f"{term}, per unit"
-                if term == VACCINATED:
-                    name = "Vaccinated"
-                elif term in curves:
-                    name = f"{term}: spline term {i + 1}"
-                elif row["odds_ratio"] is None and not row["level"]:
-                    name = term
-                ratio = Interval.of(row, "odds_ratio")
-                reference = ratio == (1, None, None)
-                test = "" if i else p_value(row["p_deviance"])
-                lines.append([name, "1 (reference)" if reference else ratio_cell(ratio), test])
-                if row["note"] and not reference:
-                    notes.append(f"{name}: {row['note']}")
+            first, *others = levels = list(rows)
+            test = p_value(first["p_deviance"])
+            name = "Vaccinated" if term == VACCINATED else term
+            ratios = [Interval.of(row, "odds_ratio") for row in levels]
+            if others or first["level"] or term in curves:
+                lines.append([name, "", test])
+                for i, (row, ratio) in enumerate(zip(levels, ratios, strict=True), 1):
+                    level = f"Spline term {i}" if term in curves else row["level"]
+                    lines.append([f"{INDENT}{level}", ratio_cell(ratio), ""])
+                    if row["note"] and not ratio.is_reference:
+                        notes.append(f"{name}, {level}: {row['note']}")
+            else:
+                unit = "" if term == VACCINATED else ", per unit"
+                lines.append([name + unit, ratio_cell(ratios[0]), test])
+                notes += [f"{name}: {first['note']}"] if first["note"] else []
     caption = "The model's adjusted odds ratios."
     if (total := source.tables["terms"].num_rows) > MOST_TERMS:
         caption += (
             f" These are from the first {MOST_TERMS} of {count(total)} rows of the table terms."
         )
-    header = ["Term", f"Odds ratio ({confidence(spec)} CI)", "P"]
+    header = ["Term", f"Odds ratio {ci(spec)}", "P"]
     return [Table(caption, header, lines, notes=list(dict.fromkeys(notes)))]

@@ -180,7 +180,7 @@ def steps(spec: Row) -> dict[str, Step]:
         "onset_known": Step("Date of onset known", "No date of onset"),
         "vaccination_known": Step("Vaccination known", "Vaccination unknown or unclear"),
         "vaccination_listed": Step("Vaccinated or unvaccinated", "Another vaccination status"),
-        "outside_lag": Step("Protected or unvaccinated", f"Onset under {lag} days after the dose"),
+        "outside_lag": Step("No dose just before onset", f"Onset under {lag} days after the dose"),
         "complete": Step("Complete records", "A value that the analysis needs is missing"),
         "weight_above_zero": Step("Weight above 0", "A weight of 0"),
     }

@@ -101,6 +101,7 @@ def content(source: Source) -> Content:
             Section("Episodes", [tables.episodes(spec, episodes)]),
         ],
         assumptions,
+        wording.warnings(spec, source.warnings, results),
     )
 
 
@@ -126,13 +127,19 @@ def _answer(spec: Row, row: Row | None) -> str:
         f"{what} was {ve_phrase(ve, spec)}. The cases were {count(ill)} of {count(vaccinated)} "
         f"vaccinated and {count(ill_without)} of {count(unvaccinated)} unvaccinated participants. "
     )
-    text += _control(spec, row) if role == "post_epidemic" else verdict(ve)
+    text += _control(spec, row) if role == "post_epidemic" else _too_few(spec, row) or verdict(ve)
     other = Interval.of(row, "ve_standardised")
     if other.value is not None and abs(other.value - ve.value) >= _NOTABLE_GAP:
         text += f" Standardised VE differs, and is to be preferred: {ve_phrase(other, spec)}."
     if spec["floor_at_zero"]:
         text += " Throughout this report, a negative VE or limit is given as 0."
     return text
+
+
+def _too_few(spec: Row, row: Row) -> str:
+    least = spec["rules"]["few_cases"]
+    few = any(cases < least for cases, _ in arms(row))
+    return f"With under {least} cases in an arm, that interval cannot be trusted." if few else ""
 
 
 def _outcome(spec: Row, row: Row | None, as_of: str | None) -> str:
@@ -167,8 +174,6 @@ def _forest(spec: Row, by_role: dict[str, list[Row]]) -> Chart:
         f"Corrected vaccine effectiveness (VE) against self-reported illness, with its {level} "
         "confidence interval (CI). The counts are unweighted."
     )
-    if any(isinstance(e, Entry) and e.ceiling and e.ve.value is not None for e in entries):
-        caption += " The dotted line is the ceiling: the VE of a vaccine that stops all influenza."
     if spec["floor_at_zero"]:
         caption += " Negative values are shown as 0."
     header = [
@@ -205,6 +210,8 @@ def _control(spec: Row, row: Row) -> str:
     if (ve := Interval.of(row, "ve_corrected")).value is None:
         return "The negative control, after the epidemic, gave no estimate."
     text = f"In the negative control, after the epidemic, VE was {ve_phrase(ve, spec)}"
+    if doubt := _too_few(spec, row):
+        return f"{text}. {doubt}"
     if ve.excludes_zero:
         return f"{text}. None is expected then, so this suggests bias in the other estimates."
     return f"{text}. That is compatible with no effect, as expected, but does not rule out bias."

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 from velab.models import endpoint
 from velab.report.content import Table
-from velab.report.effects import Interval, Row, confidence, ve_cell, ve_phrase
+from velab.report.effects import Interval, Row, ci, ve_cell, ve_percent, ve_phrase
 from velab.report.web_cohort import wording
-from velab.report.words import percent
 
 _WHY = (
     "Other infections cause the same symptoms, so even a vaccine that stopped every influenza "
@@ -31,7 +30,7 @@ def summary(spec: Row, row: Row | None) -> str:
         )
     if row is None or (most := of(spec, row)) is None:
         return f"{_WHY} The spec's assumptions give that ceiling for the main outcome only."
-    text = f"{_WHY} If {assumed(spec)}, that ceiling is {percent(most)}"
+    text = f"{_WHY} If {assumed(spec)}, that ceiling is {ve_percent(most)}"
     if (implied := Interval.of(row, "ve_infection")).value is not None:
         return f"{text}, and the implied VE against infection is {ve_phrase(implied, spec)}."
     if row["ve_corrected"] is None:
@@ -51,12 +50,11 @@ def assumed(spec: Row) -> str:
 
 def tables(spec: Row, results: Sequence[Row]) -> list[Table]:
     rows = [row for row in results if of(spec, row) is not None]
-    ci = f"({confidence(spec)}\u00a0CI)"
     lines = [
         [
             wording.analysis(spec, row),
             ve_cell(Interval.of(row, "ve_corrected")),
-            percent(of(spec, row)),
+            ve_percent(of(spec, row)),
             ve_cell(Interval.of(row, "ve_infection")),
         ]
         for row in rows
@@ -76,9 +74,9 @@ def tables(spec: Row, results: Sequence[Row]) -> list[Table]:
         )
     header = [
         "Analysis",
-        f"VE against illness {ci}",
+        f"VE against illness {ci(spec)}",
         "Ceiling",
-        f"Implied VE against infection {ci}",
+        f"Implied VE against infection {ci(spec)}",
     ]
     caption = "VE against illness beside its ceiling (Nauta, Beyer and Kimp 2017)."
     return [Table(caption, header, lines, notes=notes)]

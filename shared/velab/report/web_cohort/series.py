@@ -8,9 +8,20 @@ from matplotlib.figure import Figure
 
 from velab.report.content import Chart, Table
 from velab.report.drawing import COLOURS, GREY
-from velab.report.effects import Interval, Row, arms, axis_start, confidence, out_of, ve_cell
+from velab.report.effects import (
+    Interval,
+    Row,
+    arms,
+    axis_start,
+    ci,
+    confidence,
+    footnotes,
+    out_of,
+    ve_cell,
+    ve_percent,
+)
 from velab.report.web_cohort import ceiling, wording
-from velab.report.words import count, percent
+from velab.report.words import count
 
 MOST_LISTED = 60
 
@@ -32,7 +43,7 @@ def chart(spec: Row, rows: Sequence[Row]) -> Chart:
             # A date between two without estimates has no band.
             axes.vlines(days, lower, upper, color=blue, alpha=0.35, linewidth=0.8)
         if most is not None:
-            label = f"Ceiling ({percent(most)})"
+            label = f"Ceiling ({ve_percent(most)})"
             axes.axhline(100 * most, color=COLOURS[1], linestyle=":", linewidth=2, label=label)
         for marked, marker, colour, label in (
             (lower < start, "v", blue, "Runs off the scale"),
@@ -70,17 +81,14 @@ def table(spec: Row, rows: Sequence[Row]) -> Table:
     if len(rows) > MOST_LISTED:
         caption += f" These are the last {MOST_LISTED} of {count(len(rows))} dates."
     rows = rows[-MOST_LISTED:]
-    noted: dict[str, list[str]] = {}
-    for row in rows:
-        if row["ve_corrected"] is None:
-            noted.setdefault(row["note"], []).append(wording.day(row["as_of"]))
+    missing = (row for row in rows if row["ve_corrected"] is None)
     return Table(
         caption,
         [
             "Data received by",
             "Vaccinated: cases / all",
             "Unvaccinated: cases / all",
-            f"Corrected VE ({confidence(spec)}\u00a0CI)",
+            f"Corrected VE {ci(spec)}",
         ],
         [
             [
@@ -90,5 +98,5 @@ def table(spec: Row, rows: Sequence[Row]) -> Table:
             ]
             for row in rows
         ],
-        notes=[f"{'; '.join(days)}: {note}" for note, days in noted.items()],
+        notes=footnotes((wording.day(row["as_of"]), row["note"]) for row in missing),
     )

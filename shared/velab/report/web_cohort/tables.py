@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 from velab.regression import INTERCEPT
-from velab.report.content import Table
+from velab.report.content import INDENT, Table
 from velab.report.effects import (
     Interval,
     Row,
     arms,
-    confidence,
+    ci,
+    footnotes,
     ratio_cell,
     share_cell,
     ve_cell,
@@ -25,8 +26,9 @@ MEASURES = {
 _MOST_COLUMNS = 4
 
 
-def _level(text: str) -> str:
-    return text.replace("-", "\u2013") if text[:1].isdigit() and text.count("-") == 1 else text
+def _level(name: str, level: str | None) -> str:
+    """The built-in bands are ranges, which take an en dash."""
+    return (level or "").replace("-", "\u2013" if name in ("age_group", "colds") else "-")
 
 
 def _variables(
@@ -42,7 +44,7 @@ def _variables(
             yield [label, *cells(first), p]
             continue
         yield [label, *[""] * len(cells(first)), p]
-        yield from ([f"\u2003{_level(row['level'] or '')}", *cells(row), ""] for row in levels)
+        yield from ([f"{INDENT}{_level(name, row['level'])}", *cells(row), ""] for row in levels)
 
 
 def comparison(caption: str, rows: Sequence[Row], sizes: dict[str, int], last: str) -> Table:
@@ -58,10 +60,6 @@ def comparison(caption: str, rows: Sequence[Row], sizes: dict[str, int], last: s
     lines = list(_variables(rows[:-1], "variable", cells, "p_value"))
     lines.append([last, *cells(rows[-1]), p_value(rows[-1]["p_value"])])
     names = [*(wording.variable(row["variable"]) for row in rows[:-1]), last]
-    noted: dict[str, dict[str, None]] = {}
-    for name, row in zip(names, rows, strict=True):
-        if row["note"]:
-            noted.setdefault(row["note"], {})[name] = None
     return Table(
         caption,
         [
@@ -73,7 +71,7 @@ def comparison(caption: str, rows: Sequence[Row], sizes: dict[str, int], last: s
         notes=[
             "Number (%) or mean, unweighted, of those whose value is known. P is from Pearson's "
             "chi-squared test, or for a mean from Student's t test.",
-            *(f"{'; '.join(who)}: {note}" for note, who in noted.items()),
+            *footnotes(zip(names, (row["note"] for row in rows), strict=True)),
         ],
     )
 
@@ -86,25 +84,21 @@ def odds_ratios(spec: Row, name: str, terms: Sequence[Row]) -> list[Table]:
         "corrected_odds_ratio": "Corrected",
     }
 
-    def is_reference(row: Row) -> bool:
-        return Interval.of(row, "odds_ratio") == (1, None, None)
-
     def cells(row: Row) -> list[str]:
-        if is_reference(row):
-            return ["1 (reference)"] * len(kinds)
         return [ratio_cell(Interval.of(row, kind)) for kind in kinds]
 
     notes = [
-        "Corrected: the adjusted odds ratio as a ratio of risks, by Zhang and Yu's formula. P tests "
-        "the whole term in the adjusted model, by analysis of deviance. A number's ratio is per unit.",
+        "Corrected: the adjusted odds ratio as a ratio of risks, by Zhang and Yu's formula. P "
+        "tests the whole term in the adjusted model, by analysis of deviance. A covariate that is "
+        "a number has a ratio per unit.",
         *(
             f"{wording.variable(row['term'])}{', ' + row['level'] if row['level'] else ''}: "
             f"{row['note']}"
             for row in rows
-            if row["note"] and not is_reference(row)
+            if row["note"] and not Interval.of(row, "odds_ratio").is_reference
         ),
     ]
-    header = ["Term", *(f"{kind} OR ({confidence(spec)}\u00a0CI)" for kind in kinds.values()), "P"]
+    header = ["Term", *(f"{kind} OR {ci(spec)}" for kind in kinds.values()), "P"]
     lines = list(_variables(rows, "term", cells, "p_deviance"))
     caption = f"{name}: odds ratios (OR) of being a case."
     return [Table(caption, header, lines, notes=notes)] if rows else []
@@ -112,7 +106,7 @@ def odds_ratios(spec: Row, name: str, terms: Sequence[Row]) -> list[Table]:
 
 def analyses(spec: Row, caption: str, rows: Sequence[Row], notes: Sequence[str]) -> list[Table]:
     """A column for each analysis, in as many tables as fit a page."""
-    ci, found = f"({confidence(spec)}\u00a0CI)", []
+    found = []
     for start in range(0, len(rows), _MOST_COLUMNS):
         some = rows[start : start + _MOST_COLUMNS]
         lines = [
@@ -120,17 +114,17 @@ def analyses(spec: Row, caption: str, rows: Sequence[Row], notes: Sequence[str])
             ["Cases, vaccinated", *(share_cell(*arms(row)[0]) for row in some)],
             ["Cases, unvaccinated", *(share_cell(*arms(row)[1]) for row in some)],
             *(
-                [f"{label} {ci}", *(ve_cell(Interval.of(row, name)) for row in some)]
+                [f"{label} {ci(spec)}", *(ve_cell(Interval.of(row, name)) for row in some)]
                 for name, label in MEASURES.items()
             ),
             ["P (deviance)", *(p_value(row["p_deviance"]) for row in some)],
             ["P (Wald)", *(p_value(row["p_wald"]) for row in some)],
         ]
-        remarks = [
-            f"{wording.analysis(spec, row)}: {row['note']}"
+        remarks = footnotes(
+            (wording.analysis(spec, row), row["note"])
             for row in some
-            if row["note"] and None in Interval.of(row, "ve_corrected")
-        ]
+            if None in Interval.of(row, "ve_corrected")
+        )
         found.append(
             Table(
                 f"{caption} (Continued.)" if start else caption,
@@ -154,7 +148,7 @@ def measures(spec: Row, row: Row) -> Table:
     }
     return Table(
         f"{wording.analysis(spec, row)}: three measures of VE from the one model.",
-        ["Measure", f"VE ({confidence(spec)}\u00a0CI)"],
+        ["Measure", f"VE {ci(spec)}"],
         [[label, ve_cell(Interval.of(row, name))] for name, label in MEASURES.items()],
         notes=[f"{MEASURES[name]}. {meaning}" for name, meaning in meanings.items()],
     )
@@ -172,7 +166,7 @@ def episodes(spec: Row, rows: Sequence[Row]) -> Table:
             cells = [
                 f"{count(n)} ({percent(n / total, 1)})" if total else NONE for n, total in pairs
             ]
-            lines.append([f"\u2003{row['episodes']}", *cells])
+            lines.append([f"{INDENT}{row['episodes']}", *cells])
     spacing = spec["rules"]["episode_spacing_days"]
     return Table(
         "People by their number of episodes of illness in the epidemic, under each definition.",

@@ -1,9 +1,11 @@
 """A web cohort's questions, definitions, analyses and rules in plain words."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import msgspec
 
+from velab.errors import RunWarning
 from velab.report.effects import Row
 from velab.report.flow_chart import Step
 from velab.report.words import series
@@ -21,6 +23,7 @@ _QUESTIONS = {
     "sudden_symptoms": "sudden onset of symptoms",
     "sudden_fever": "sudden onset of fever",
     "saw_gp": "a visit to a general practitioner",
+    "sex": "sex",
     "female": "female sex",
     "male": "male sex",
     "age": "age in years",
@@ -55,18 +58,18 @@ def variable(name: str) -> str:
     return _QUESTIONS.get(name, "").removeprefix("a ").capitalize() or name
 
 
-def _listed(parts: list[str]) -> str:
-    return "; and ".join(parts) if any(" or " in part for part in parts) else series(parts)
-
-
-def _conditions(criteria: Row) -> list[str]:
+def _conditions(criteria: Row, more: list[str]) -> str:
+    """`more` are conditions already in words."""
     any_of = criteria.get("any_of", [])
     groups = [any_of] if any_of and isinstance(any_of[0], str) else any_of
-    return [
+    needed = [
         *map(question, criteria.get("all_of", [])),
-        *(" or ".join(map(question, group)) for group in groups),
         *(f"absence of {question(name)}" for name in criteria.get("none_of", [])),
+        *more,
     ]
+    choices = (series([question(name) for name in group]) for group in groups)
+    parts = [series(needed), *(f"at least one of {choice}" for choice in choices)]
+    return "; and ".join(filter(None, parts))
 
 
 def definition(spec: Row, name: str) -> str:
@@ -74,7 +77,7 @@ def definition(spec: Row, name: str) -> str:
     criteria = spec["definitions"][name]
     least = criteria.get("min_temperature")
     fever = [f"a temperature of at least {least:g}\u00a0°C"] if least else []
-    return _listed(_conditions(criteria) + fever)
+    return _conditions(criteria, fever)
 
 
 def definition_name(spec: Row, name: str) -> str:
@@ -88,12 +91,12 @@ def definition_name(spec: Row, name: str) -> str:
 def subgroup(spec: Row, name: str) -> tuple[str, str]:
     """Its label, and who is in it."""
     if (own := spec["subgroups"].get(name)) is not None:
-        parts = _conditions(own)
+        parts = []
         if own.get("min_age") is not None:
             parts.append(f"age {own['min_age']} or over")
         if own.get("max_age") is not None:
             parts.append(f"age {own['max_age']} or under")
-        return name, _listed(parts) or "everyone"
+        return name, _conditions(own, parts) or "everyone"
     age = spec["rules"]["at_risk_age"]
     conditions = " or ".join(map(question, spec["rules"]["at_risk_conditions"]))
     conditions = conditions.replace(" or medication for ", " or ")
@@ -121,6 +124,16 @@ def analysis(spec: Row, row: Row) -> str:
         case "subgroup":
             return subgroup(spec, row["analysis"])[0]
     return definition_name(spec, row["analysis"])
+
+
+def warnings(spec: Row, found: Sequence[RunWarning], results: Sequence[Row]) -> list[RunWarning]:
+    """Each names its analysis as the figures do. Those that leave VE sound come last."""
+    labels = {row["analysis"]: analysis(spec, row) for row in results}
+    reworded = []
+    for warning in sorted(found, key=lambda w: w.code in ("separation", "dropped_covariate")):
+        name, colon, rest = warning.message.partition(": ")
+        reworded.append(RunWarning(warning.code, labels.get(name, name) + colon + rest))
+    return reworded
 
 
 def steps(spec: Row, as_of: str | None) -> dict[str, Step]:
