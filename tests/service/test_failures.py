@@ -67,9 +67,8 @@ def test_a_worker_of_another_version_never_mixes_its_chunks_in(stack):
     older = stack.start_worker(velab=ALTERED_VELAB, test_version="0.0.1")
     spec = sweep(20_000, "summary")
     run = stack.client.submit(spec)
-    with pytest.raises(TimeoutError):
-        run.wait(timeout=4)
-    assert run.status == "queued"
+    until(lambda: run.refresh().warnings)
+    assert (run.status, run.warnings[0].code) == ("queued", "waited_for_version")
     older.kill()
 
     own = stack.start_worker()
@@ -77,7 +76,7 @@ def test_a_worker_of_another_version_never_mixes_its_chunks_in(stack):
     own.kill()
     newer = stack.start_worker(velab=ALTERED_VELAB, test_version="999.0.0")
     run.wait(120)
-    assert (run.record["version"], run.warnings[0].code) == ("999.0.0", "restarted")
+    assert (run.record["version"], run.warnings[-1].code) == ("999.0.0", "restarted")
     assert newer.output().count("chunk done") == run.record["progress"]["total"]
     assert run.table("summary") == velab.run(spec)["summary"]
 

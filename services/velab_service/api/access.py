@@ -1,13 +1,12 @@
 """Who is calling, and whether they may."""
 
 import math
+import secrets
 import time
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
-from anyio import to_thread
-
-from velab_service.api.operations import AnyRequest
+from velab_service.api.operations import AnyRequest, ask_database
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 from velab_service.store import keys
@@ -48,8 +47,11 @@ def refuse_cross_origin_write(request: AnyRequest) -> None:
 
 
 class Access:
-    def __init__(self, backend: Backend) -> None:
+    """With a `secret`, a service that has no keys answers only the process that knows it."""
+
+    def __init__(self, backend: Backend, secret: str) -> None:
         self._backend = backend
+        self._secret = secret.encode()
         self._has_keys = False
         # By key: the requests it may still make, and when that was worked out.
         self._allowances: dict[str, tuple[float, float]] = {}
@@ -59,7 +61,8 @@ class Access:
         scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
         bearer = bearer.strip() if scheme.lower() == "bearer" else ""
         key = await self.find_key(bearer or request.cookies.get(COOKIE, ""))
-        if not self._has_keys:
+        knows_secret = not self._secret or secrets.compare_digest(bearer.encode(), self._secret)
+        if not self._has_keys and knows_secret:
             self._require_local(request)
         elif key is None:
             detail = "A valid API key is needed: send `Authorization: Bearer KEY` (VELAB_API_KEY)."
@@ -78,7 +81,7 @@ class Access:
                     self._has_keys = True
                 return keys.find(connection, presented) if self._has_keys and presented else None
 
-        return await to_thread.run_sync(look_up)
+        return await ask_database(look_up, 20)
 
     def _require_local(self, request: AnyRequest) -> None:
         settings = self._backend.settings

@@ -27,10 +27,10 @@ async def _admit(request: AnyRequest) -> None:
         raise NotFoundException
 
 
-def create_app(backend: Backend) -> Litestar:
+def create_app(backend: Backend, secret: str = "") -> Litestar:
     state = {
         "backend": backend,
-        "access": Access(backend),
+        "access": Access(backend, secret),
         "metrics": Metrics(backend),
         "waiters": Waiters(backend.database),
         "heavy_work": CapacityLimiter(2),

@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 from urllib.parse import urlencode
 
 import msgspec
-from anyio import to_thread
+from anyio import move_on_after, to_thread
 from litestar import HttpMethod, Request, Response, route
 from litestar.handlers import HTTPRouteHandler
 from msgspec import inspect as mi
@@ -77,6 +77,13 @@ def operation(method: str, path: str, **details: Any) -> HTTPRouteHandler:
 def backend_of(request: AnyRequest) -> Backend:
     backend: Backend = request.app.state.backend
     return backend
+
+
+async def ask_database(question: Callable[[], T], seconds: float) -> T:
+    """Call `question` in a thread. A database that is frozen, not down, would never answer."""
+    with move_on_after(seconds):
+        return await to_thread.run_sync(question, abandon_on_cancel=True)
+    raise ServiceError(503, "The database is not answering. Try again shortly.")
 
 
 async def for_owner(

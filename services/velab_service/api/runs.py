@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from contextlib import suppress
 from typing import Annotated
 
 import msgspec
@@ -26,11 +27,13 @@ from velab_service.api.operations import (
     operation,
     read_query,
 )
+from velab_service.problems import ServiceError
 from velab_service.runs import manage
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import Run, Status
 from velab_service.runs.submit import submit
 from velab_service.store import runs
+from velab_service.store.database import UNAVAILABLE
 
 _LONGEST_WAIT_SECONDS = 300
 _LIGHT_SPEC_BYTES = 2**18
@@ -51,7 +54,7 @@ class RunsQuery(PageQuery, frozen=True):
     status: Status | None = None
     kind: Annotated[str | None, msgspec.Meta(extra_json_schema={"enum": list(JOBS)})] = None
     label: Annotated[
-        list[str],
+        list[Annotated[str, msgspec.Meta(min_length=1)]],
         msgspec.Meta(max_length=50, description="NAME=VALUE, NAME:VALUE or NAME. All must match."),
     ] = []
 
@@ -98,7 +101,9 @@ async def submit_run(request: AnyRequest) -> Response[bytes]:
     body = b"".join([piece async for piece in body_pieces(request, "max_body_bytes")])
     is_heavy = len(body) > _LIGHT_SPEC_BYTES or b'"ds_' in body
     run = await for_owner(request, _submit_json, body, key, heavy=is_heavy)
-    run = await _after_waiting(request, run, query.wait)
+    # The run is accepted, whatever happens now. An error here would invite a second submission.
+    with suppress(ServiceError, *UNAVAILABLE):
+        run = await _after_waiting(request, run, query.wait)
     return json_reply(run, 202, {"Location": f"/v1/runs/{run.id}"})
 
 

@@ -9,7 +9,14 @@ from litestar import Response
 import velab
 from velab.models import MODELS
 from velab.models.base import ModelInfo
-from velab_service.api.operations import JSON, AnyRequest, backend_of, json_reply, operation
+from velab_service.api.operations import (
+    JSON,
+    AnyRequest,
+    ask_database,
+    backend_of,
+    json_reply,
+    operation,
+)
 from velab_service.store.migrate import require_current
 
 
@@ -44,7 +51,7 @@ async def check_health() -> Response[bytes]:
 async def check_readiness(request: AnyRequest) -> Response[bytes]:
     """Answer 200 if runs can be accepted: the database is there and its schema is current."""
     backend = backend_of(request)
-    await to_thread.run_sync(require_current, backend.database)
+    await ask_database(lambda: require_current(backend.database), 5)
     depth = await to_thread.run_sync(backend.queue.depth)
     return json_reply(Readiness("degraded" if depth is None else "ok"))
 

@@ -21,8 +21,10 @@ from velab_service.api.operations import (
     read_query,
 )
 from velab_service.api.runs import fetch_run
+from velab_service.problems import ServiceError
 from velab_service.runs.results import StoredTable
 
+_LIGHT_PAGE_ROWS = 10_000
 _FILE_TYPES = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
 
 
@@ -54,7 +56,7 @@ def _page(table: StoredTable, query: TableQuery, path: str) -> Response[bytes]:
     "/v1/runs/{run_id}/tables/{name}",
     query=TableQuery,
     reply={JSON: TablePage, **dict.fromkeys(_FILE_TYPES.values(), bytes)},
-    problems=[404, 409],
+    problems=[404, 409, 426],
 )
 async def get_table(
     request: AnyRequest, run_id: FromPath[str], name: FromPath[str]
@@ -67,7 +69,12 @@ async def get_table(
     run = await fetch_run(request, run_id)
     table = await to_thread.run_sync(StoredTable, backend_of(request), run, name)
     if query.format == "json":
-        return await to_thread.run_sync(_page, table, query, f"/v1/runs/{run.id}/tables/{name}")
+        limiter = request.app.state.heavy_work if query.limit > _LIGHT_PAGE_ROWS else None
+        path = f"/v1/runs/{run.id}/tables/{name}"
+        return await to_thread.run_sync(_page, table, query, path, limiter=limiter)
+    if query.format == "csv" and request.scope["http_version"] == "1.0":
+        reason = "Over HTTP/1.0 a CSV that is cut short would look whole. Use HTTP/1.1"
+        raise ServiceError(426, f"{reason} (in nginx: proxy_http_version 1.1), or Parquet.")
     if query.offset:
         raise InputError("offset", f"pages JSON only; {query.format} is the whole table.")
     return Stream(

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from velab import __version__
-from velab_service.cli import examples, keys, models, operate, runs
+from velab_service.cli import datasets, examples, keys, models, operate, runs
 
 
 class _Commands(click.Group):

@@ -47,7 +47,7 @@ def listen(host: str, port: int) -> socket.socket:
 class Service(uvicorn.Server):
     """The API, a sweeper and, where there is no broker, the local pool."""
 
-    def __init__(self, settings: Settings, database: Database) -> None:
+    def __init__(self, settings: Settings, database: Database, secret: str = "") -> None:
         self._pool: LocalPool | None = None
         if settings.broker_url:
             from velab_service.worker.broker import RedisQueue
@@ -58,7 +58,7 @@ class Service(uvicorn.Server):
             backend = Backend(settings, database, queue, build())
             self._pool = LocalPool(backend, queue)
         self._sweeper = Sweeper(backend, computing=bool(self._pool and settings.concurrency))
-        self._app = create_app(backend)
+        self._app = create_app(backend, secret)
         config = uvicorn.Config(
             observed(self._app),
             interface="asgi3",
@@ -87,12 +87,12 @@ class Service(uvicorn.Server):
 
 
 @contextmanager
-def temporary_service(settings: Settings, *, computing: bool) -> Iterator[str]:
+def temporary_service(settings: Settings, secret: str, *, computing: bool) -> Iterator[str]:
     """Serve on a free loopback port for the length of the block, and yield the URL."""
     if not computing:
         settings = replace(settings, concurrency=0)
     database = open_database(settings)
-    service, listener = Service(settings, database), listen("127.0.0.1", 0)
+    service, listener = Service(settings, database, secret), listen("127.0.0.1", 0)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
     thread = threading.Thread(target=service.run, args=([listener],), name="api", daemon=True)
     thread.start()

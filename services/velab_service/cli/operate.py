@@ -71,7 +71,7 @@ def migrate() -> None:
 
 
 @click.command()
-@click.option("--older-than", required=True, metavar="AGE", help="Such as 90d, 12h or 30m.")
+@click.option("--older-than", required=True, metavar="AGE", help="In days or hours: 90d, 12h.")
 @click.option("--dry-run", is_flag=True, help="Count, and delete nothing.")
 def prune(older_than: str, dry_run: bool) -> None:
     """Delete every owner's old runs and datasets. Active runs and their datasets stay."""
@@ -79,10 +79,10 @@ def prune(older_than: str, dry_run: bool) -> None:
     from velab_service.store.retention import prune
     from velab_service.store.schema import now
 
-    age = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([dhms]?)", older_than)
+    age = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([dh]?)", older_than)
     if not age:
         raise InputError("--older-than", f"{quote(older_than)} is not an age, such as 90d or 12h.")
-    seconds = float(age[1]) * {"s": 1, "m": 60, "h": 3600}.get(age[2], 86_400)
+    seconds = float(age[1]) * (3600 if age[2] == "h" else 86_400)
     before = now() - timedelta(seconds=seconds)
     runs, datasets = prune(open_database(read_settings()), before, dry_run=dry_run)
     click.echo(f"{'Would delete' if dry_run else 'Deleted'} {runs} runs and {datasets} datasets.")

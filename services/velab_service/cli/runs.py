@@ -1,8 +1,10 @@
 """Commands that submit and manage runs."""
 
 import json
+import os
+import secrets
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -35,12 +37,19 @@ _table_option = click.option(
 def connect(server: str | None, *, computing: bool = False) -> Iterator["Client"]:
     from velab.client import Client
 
-    with ExitStack() as stack:
-        if not server:
-            from velab_service.cli.assembly import temporary_service
+    if server:
+        with Client(server) as client:
+            yield client
+        return
+    from velab_service.cli.assembly import temporary_service
 
-            server = stack.enter_context(temporary_service(read_settings(), computing=computing))
-        yield stack.enter_context(Client(server))
+    # Other users of this machine can reach the port, but do not know this.
+    secret = os.environ.get("VELAB_API_KEY", "").strip() or secrets.token_hex(32)
+    with (
+        temporary_service(read_settings(), secret, computing=computing) as url,
+        Client(url, api_key=secret) as client,
+    ):
+        yield client
 
 
 def _check_destination(out: Path | None) -> None:
@@ -82,6 +91,10 @@ def run(spec: Path, server: str | None, out: Path | None, table: str | None, no_
         raise click.UsageError("--no-wait gives no result. Get it later with `velab runs fetch`.")
     _check_destination(out)
     with connect(server, computing=not no_wait) as client:
+        if not (server or no_wait):
+            for earlier in islice(client.runs(status="running"), 3):
+                advice = f"`velab runs cancel {earlier.id}` stops it."
+                click.echo(f"An earlier run is being computed too. {advice}", err=True)
         submitted = client.submit(spec)
         fetch = f"`velab runs fetch {submitted.id}`"
         if no_wait:
@@ -155,7 +168,7 @@ def cancel(run_id: str, server: str | None) -> None:
 @click.argument("run_id")
 @server_option
 def delete(run_id: str, server: str | None) -> None:
-    """Delete a run and its tables."""
+    """Delete a run and its tables. Its datasets stay: see `velab datasets`."""
     with connect(server) as client:
         client.get(run_id).delete()
     click.echo(f"{run_id}: deleted")

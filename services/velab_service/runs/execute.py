@@ -1,23 +1,20 @@
 """Compute a claimed chunk and commit its result; after a run's last chunk, finish the run."""
 
-import functools
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import msgspec
 import sqlalchemy as sa
 
 from velab.errors import InputError
-from velab.job import Context, Job, Outcome, RunWarning, distinct
-from velab.kinds import make_job, parse_spec
-from velab.limits import NO_LIMITS
+from velab.job import Outcome, RunWarning, distinct
 from velab.tables.parts import Part
 from velab_service.problems import Problem
 from velab_service.runs import leases
 from velab_service.runs.backend import Backend
-from velab_service.runs.datasets import load_dataset
+from velab_service.runs.jobs import job_of
 from velab_service.runs.leases import Claim, ClaimLostError
 from velab_service.runs.records import as_json
 from velab_service.store import chunks, counters, parts, runs
@@ -53,19 +50,9 @@ def execute(backend: Backend, claim: Claim) -> None:
             execute(backend, finish)
 
 
-@functools.lru_cache(maxsize=4)
-def load_job(backend: Backend, run_id: str) -> Job[Any]:
-    with backend.database.read() as connection:
-        row = runs.owner_and_spec(connection, run_id)
-    if row is None:
-        raise ClaimLostError
-    context = Context(NO_LIMITS, functools.partial(load_dataset, backend, row.owner))
-    return make_job(parse_spec(msgspec.json.decode(row.spec)), context)
-
-
 def _compute(backend: Backend, claim: Claim) -> Claim | None:
     """Returns the claim on the finish step, if this chunk was the last to be done."""
-    chunk, job, start = claim.chunk, load_job(backend, claim.chunk.run_id), time.perf_counter()
+    chunk, job, start = claim.chunk, job_of(backend, claim), time.perf_counter()
     partial = job.compute(chunk.number)
     seconds = time.perf_counter() - start
     blobs = _blobs(chunk.number, partial.parts)
@@ -98,7 +85,7 @@ def _compute(backend: Backend, claim: Claim) -> Claim | None:
 
 def _finish(backend: Backend, claim: Claim) -> None:
     run_id = claim.chunk.run_id
-    outcome = load_job(backend, run_id).finish(_states(backend, claim))
+    outcome = job_of(backend, claim).finish(_states(backend, claim))
 
     def record(connection: sa.Connection) -> None:
         run = runs.update_active(connection, run_id, backend.build)

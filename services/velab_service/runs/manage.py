@@ -33,6 +33,7 @@ def cancel_run(backend: Backend, owner: str, run_id: str) -> Run:
 
 
 def delete_run(backend: Backend, owner: str, run_id: str) -> None:
+    cancel_run(backend, owner, run_id)  # Else workers' overlapping writes keep the row locked.
     with backend.database.write() as connection:
         if not runs.delete(connection, owner, run_id):
             raise _no_such_run(run_id)

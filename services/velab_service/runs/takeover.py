@@ -7,8 +7,9 @@ import msgspec
 
 import velab
 from velab.errors import InputError, RunWarning
+from velab_service.problems import Problem
 from velab_service.runs.backend import Backend
-from velab_service.runs.execute import load_job
+from velab_service.runs.jobs import load_job
 from velab_service.runs.leases import ClaimLostError
 from velab_service.runs.records import as_json
 from velab_service.store import builds, chunks, runs
@@ -32,13 +33,31 @@ def take_over_stranded(backend: Backend) -> None:
         # A newer version may have corrected a result, so its runs wait for a worker of its own.
         if _numbers(run.version) <= _numbers(velab.__version__):
             _restart(backend, run)
+        else:
+            _say_why_it_waits(backend, run)
+
+
+def _say_why_it_waits(backend: Backend, run: Row) -> None:
+    message = f"This run had to wait for a worker of velab {run.version}: the others are older."
+    warning = RunWarning("waited_for_version", message)
+    with backend.database.write() as connection:
+        locked = runs.update_active(connection, run.id, run.build)
+        warnings = msgspec.json.decode(locked.warnings, type=list[RunWarning]) if locked else []
+        if locked and warning not in warnings:
+            runs.update_active(connection, run.id, None, warnings=as_json([*warnings, warning]))
+            log.warning("run needs a newer worker", extra={"run_id": run.id})
 
 
 def _restart(backend: Backend, run: Row) -> None:
     try:
         job = load_job(backend, run.id)
-    except (InputError, ClaimLostError):
-        log.warning("run needs a worker of its own build", extra={"run_id": run.id})
+    except ClaimLostError:
+        return
+    except InputError as error:
+        detail = f"velab was upgraded, and no longer accepts this spec. {error}"
+        with backend.database.write() as connection:
+            if runs.update_active(connection, run.id, run.build):
+                runs.end(connection, run.id, "failed", error=as_json(Problem.of(422, detail)))
         return
     message = f"Submitted to velab {run.build}, and computed from the start by {backend.build}."
     total = job.plan()

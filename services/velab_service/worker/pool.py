@@ -7,13 +7,13 @@ import queue
 import signal
 import threading
 from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import cache
 
 from velab_service import logs
 from velab_service.runs import leases
-from velab_service.runs.backend import Backend
+from velab_service.runs.backend import Backend, build
 from velab_service.runs.execute import execute
 from velab_service.runs.leases import Claim
 from velab_service.settings import Settings
@@ -22,6 +22,10 @@ from velab_service.store.database import Database
 from velab_service.worker.process import surviving_outage, use_one_thread
 
 log = logging.getLogger(__name__)
+
+
+class _CodeChangedError(Exception):
+    """A process that starts now would import other code than the service started with."""
 
 
 class MemoryQueue:
@@ -72,14 +76,16 @@ class LocalPool:
                     try:
                         # Renewed from here too, as starting a process can outlast a short lease.
                         with leases.renewing(backend, claim):
-                            task = executor.submit(_execute, backend.settings, backend.build, claim)
-                            resend = task.result()
+                            resend = _hand_over(executor, backend, claim).result()
                         backend.queue.send(resend)
                     except BrokenProcessPool:
                         executor.shutdown()
                         executor = _new_executor()
                         cause = "its process died (it may have run out of memory)"
                         leases.retry(backend, chunk, claim.attempt, cause)
+            except _CodeChangedError:
+                log.error("velab has changed on disk, and computes nothing until it is restarted")
+                self._stopping.set()
             except Exception:
                 log.exception("chunk dropped", extra={"run_id": chunk.run_id})
         executor.shutdown()
@@ -90,12 +96,22 @@ def _new_executor() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, context, initializer=_set_up_child, initargs=(logs.level(),))
 
 
+def _hand_over(
+    executor: ProcessPoolExecutor, backend: Backend, claim: Claim
+) -> Future[list[ChunkId]]:
+    # A child inherits this thread's mask, which shields it from Ctrl-C while it is importing.
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    return executor.submit(_execute, backend.settings, backend.build, claim)
+
+
 def _set_up_child(log_level: int) -> None:
     # Ctrl-C reaches the whole process group. The parent decides when the work stops.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     logs.configure(log_level)
     use_one_thread()
+    build()
 
 
 def _exit_with_parent() -> None:
@@ -108,12 +124,14 @@ _outbox = MemoryQueue()
 
 
 @cache
-def _child_backend(settings: Settings, build: str) -> Backend:
-    return Backend(settings, Database(settings), _outbox, build)
+def _child_backend(settings: Settings) -> Backend:
+    return Backend(settings, Database(settings), _outbox, build())
 
 
-def _execute(settings: Settings, build: str, claim: Claim) -> list[ChunkId]:
+def _execute(settings: Settings, parents_build: str, claim: Claim) -> list[ChunkId]:
     """Runs in the child. Returns what it would have sent, since the queue is the parent's."""
+    if build() != parents_build:
+        raise _CodeChangedError
     with surviving_outage(claim.chunk):
-        execute(_child_backend(settings, build), claim)
+        execute(_child_backend(settings), claim)
     return [chunk for _ in range(_outbox.depth()) if (chunk := _outbox.messages.get())]

@@ -98,6 +98,15 @@ def _plain(value: Any, field: str, depth: int, limits: Limits) -> Any:
     raise InputError(field, f"a {type(value).__name__} cannot be part of a spec.")
 
 
+def as_text(document: Mapping[str, Any]) -> str:
+    """A spec as JSON for people to read: a field to a line, and none that is null."""
+    given = {name: value for name, value in document.items() if value is not None}
+    lines = (
+        f'  "{name}": {json.dumps(value, ensure_ascii=False)}' for name, value in given.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
 def child(field: str, key: object) -> str:
     """The name of `key` within `field`, for messages."""
     name = str(key)[:100]

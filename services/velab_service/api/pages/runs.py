@@ -1,12 +1,12 @@
 """The list of runs, and one run's page."""
 
-import json
 from typing import Any
 
 import msgspec
 from litestar import Response
 from litestar.params import FromPath
 
+from velab.specs.documents import as_text
 from velab.tables.numbers import as_column
 from velab_service.api.operations import AnyRequest, for_owner, read_query
 from velab_service.api.pages.rendering import page, redirect, render
@@ -32,13 +32,6 @@ def _heading(run: Run) -> _Heading:
     return msgspec.json.decode(run.spec, type=_Heading)
 
 
-def spec_text(run: Run) -> str:
-    """A run's spec as JSON, a field to a line."""
-    given = {name: v for name, v in msgspec.json.decode(run.spec).items() if v is not None}
-    lines = (f'  "{name}": {json.dumps(v, ensure_ascii=False)}' for name, v in given.items())
-    return "{\n" + ",\n".join(lines) + "\n}"
-
-
 @page("GET", "/")
 async def home(request: AnyRequest) -> Response[str]:
     query = msgspec.structs.replace(read_query(request, RunsQuery), limit=_RUNS_SHOWN)
@@ -60,7 +53,7 @@ def _preview(backend: Backend, _owner: str, run: Run) -> dict[str, Any] | None:
 async def show_run(request: AnyRequest, run_id: FromPath[str]) -> Response[str]:
     run = await fetch_run(request, run_id)
     preview = await for_owner(request, _preview, run)
-    spec = spec_text(run) if len(run.spec) < _LONGEST_SPEC_SHOWN else None
+    spec = as_text(msgspec.json.decode(run.spec)) if len(run.spec) < _LONGEST_SPEC_SHOWN else None
     return render(request, "run", run=run, heading=_heading(run), preview=preview, spec=spec)
 
 
