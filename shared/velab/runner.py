@@ -9,8 +9,8 @@ import msgspec
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from velab.errors import InputError
-from velab.job import Context, RunWarning, distinct
+from velab.errors import InputError, RunWarning
+from velab.job import Context, distinct
 from velab.kinds import make_job, parse_spec
 from velab.report.source import Source
 from velab.sources import SpecSource, split
@@ -85,4 +85,7 @@ def run(spec: SpecSource) -> Result:
         for name, table in outcome.tables.items()
     }
     filled = msgspec.json.decode(msgspec.json.encode(job.spec))
+    for field, source in sources.items():
+        if options := source.stated_options:
+            filled[field] = {"path": filled[field], **options}
     return Result(tables, filled, distinct([*context.warnings, *outcome.warnings]), __version__)

@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import IO, Any
 
+import msgspec
 import pyarrow.parquet as pq
 
 from velab.errors import InputError
@@ -38,6 +39,11 @@ class Source:
     @property
     def name(self) -> str:
         return self.content.name if isinstance(self.content, Path) else "data frame"
+
+    @property
+    def stated_options(self) -> dict[str, Any]:
+        options: dict[str, Any] = msgspec.to_builtins(self.options)
+        return options
 
     def open(self, field: str) -> IO[bytes]:
         """The file, or the data frame as Parquet."""

@@ -229,3 +229,13 @@ def test_an_odd_run_gets_a_report_with_no_stray_number(name):
     text = prose(sweep(**ODD[name]))
     assert "Assumptions" in text
     assert not re.search(r"\b(nan|inf|None)\b", text, re.IGNORECASE)
+
+
+def test_the_spec_keeps_how_a_file_was_read_and_the_report_hides_its_folder(tmp_path):
+    (tmp_path / "rows.csv").write_text("ve;rr_care\n0,500;0,750")
+    scenarios = {"path": str(tmp_path / "rows.csv"), "decimal": ","}
+    result = velab.run({"kind": "sweep", "model": "tnd", "scenarios": scenarios})
+    assert result.spec["scenarios"] == scenarios
+    page = result.report().html
+    assert "rows.csv" in page
+    assert tmp_path.name not in page

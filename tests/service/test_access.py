@@ -6,6 +6,8 @@ import pytest
 import velab
 from tests.support.deployment import Deployment
 from tests.support.specs import TABLE_3
+from velab_service.cli.assembly import temporary_service
+from velab_service.settings import Settings
 from velab_service.store import keys
 
 
@@ -114,3 +116,13 @@ def test_another_address_needs_a_key_or_an_explicit_setting(fresh):
     assert done.returncode == 1
     assert "velab keys create" in done.stderr
     assert "VELAB_ALLOW_UNAUTHENTICATED" in done.stderr
+
+
+def test_the_service_behind_a_command_answers_that_command_only(fresh):
+    settings = Settings.from_environment(fresh.environment)
+    with temporary_service(settings, "secret", computing=False) as url:
+        replies = [
+            httpx.get(f"{url}/v1/runs", headers=headers, trust_env=False, timeout=60).status_code
+            for headers in ({}, bearer("guess"), bearer("secret"))
+        ]
+    assert replies == [401, 401, 200]

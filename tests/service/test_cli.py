@@ -29,6 +29,14 @@ def test_a_run_can_be_queued_then_fetched_listed_and_deleted(fresh):
     assert "no run" in fresh.cli("runs", "cancel", run_id).stderr
 
 
+def test_datasets_are_listed_and_deleted(embedded):
+    dataset = embedded.client.upload(ROOT / "examples" / "data" / "synthetic_tnd.csv")["id"]
+    listed = embedded.cli("datasets", "list", server=embedded.url).stdout
+    assert re.search(rf"{dataset} +synthetic_tnd.csv +600", listed)
+    assert embedded.cli("datasets", "delete", dataset, server=embedded.url).returncode == 0
+    assert embedded.http.get(f"/v1/datasets/{dataset}").status_code == 404
+
+
 def test_run_uses_the_server_it_is_given(fresh, full_stack):
     done = fresh.cli("run", EXAMPLE, "--table", "summary", server=full_stack.url)
     assert re.search(r"ve_tnd +25 +0 .* 0.143 +0.708 +4 +20", done.stdout)
@@ -44,11 +52,12 @@ def test_run_uses_the_server_it_is_given(fresh, full_stack):
         (["run", EXAMPLE, "--table", "sumary"], {}, 'Did you mean "summary"'),
         (["run", EXAMPLE, "--server", f"127.0.0.1:{free_port()}"], {}, "Cannot reach velab"),
         (["models", "tdn"], {}, 'Did you mean "tnd"'),
+        (["prune", "--older-than", "6m"], {}, "90d"),
         (["worker"], {}, "VELAB_BROKER_URL"),
         (["serve"], {"lease_seconds": "soon"}, "VELAB_LEASE_SECONDS"),
         (["migrate"], {"database_url": f"postgresql://u:hush@127.0.0.1:{free_port()}/x"}, "failed"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_errors_are_one_line_without_a_traceback(fresh, arguments, settings, words):
     (fresh.folder / "bad.toml").write_text('kind = "sweep"\nmodel = "tnd"\nparameters = {ve = 70}')

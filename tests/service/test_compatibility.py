@@ -64,6 +64,8 @@ def test_a_stored_database_opens_whole(either_database, revision):
         copy_rows(file, service.database)
         migrate(service.database)
     service.start_api()
+    if service.database.is_sqlite:
+        assert service.sql("PRAGMA journal_mode") == [("wal",)]
     with velab.Client(service.url, api_key=expected.pop("key")) as client:
         unfinished, *finished = client.runs()
         assert unfinished.wait(60).table()["ve_tnd"].to_pylist() == pytest.approx(

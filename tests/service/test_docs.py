@@ -72,7 +72,7 @@ def test_every_command_and_setting_named_exists():
     known, text = contract.current(), "\n".join(PAGES.values())
     for line in re.findall(r"(?:`|\$ )(velab [a-z][^`\n#&]*)", text):
         words = shlex.split(line)
-        command = " ".join(words[: 3 if words[1] in ("runs", "keys") else 2])
+        command = " ".join(words[: 3 if words[1] in ("runs", "keys", "datasets") else 2])
         flags = [word for word in words if word.startswith("--")]
         assert {f"command {command} {flag}".strip() for flag in ["", *flags]} <= known
     clients = {"VELAB_SERVER", "VELAB_API_KEY"}

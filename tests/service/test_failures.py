@@ -2,11 +2,14 @@
 
 import json
 import resource
+import shutil
+from contextlib import closing
 
+import psycopg
 import pytest
 
 import velab
-from tests.support.deployment import ALTERED_VELAB, Deployment
+from tests.support.deployment import ALTERED_VELAB, ROOT, Deployment
 from tests.support.servers import until
 from tests.support.specs import SEVERAL_CHUNKS, TABLE_3, sweep
 from velab_service.worker.broker import TASK, celery_app
@@ -97,3 +100,30 @@ def test_celery_accepts_json_only(stack, redis):
     worker = stack.migrate().start_worker()
     celery_app(redis.url).send_task(TASK, ("run", 0), serializer="pickle")
     assert "Refusing to deserialize" in worker.wait_for_output("Refusing").output()
+
+
+def test_the_pool_does_not_compute_with_code_that_changed_on_disk(fresh):
+    library = fresh.folder / "library"
+    shutil.copytree(ROOT / "shared" / "velab", library / "velab")
+    fresh.environment["PYTHONPATH"] = str(library)
+    api = fresh.start_api()
+    (library / "velab" / "added.py").write_text("CHANGED = True")
+    run = fresh.client.submit(TABLE_3)
+    api.wait_for_output("changed on disk")
+    assert run.refresh().record["progress"]["done"] == 0
+    api.kill()
+    fresh.start_api()
+    assert run.wait(60).tables["results"] == 25
+
+
+def test_a_session_frozen_within_a_batch_of_statements_loses_its_locks(stack):
+    stack.migrate().start_api()
+    stack.client.submit(TABLE_3)
+    locks = "SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND objid = 7"
+    with closing(psycopg.connect(stack.environment["VELAB_DATABASE_URL"])) as frozen:
+        frozen.execute("SET application_name = velab; SELECT pg_advisory_lock(7)")
+        frozen.pgconn.enter_pipeline_mode()
+        frozen.pgconn.send_query_params(b"SELECT 1", None)
+        frozen.pgconn.flush()
+        assert stack.sql(locks)
+        until(lambda: not stack.sql(locks))

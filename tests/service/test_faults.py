@@ -2,13 +2,15 @@
 
 import shutil
 import signal
+import socket
+from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
 
 from tests.support.faults import FAULTS, SPEC, Stack
-from tests.support.servers import postgres_binaries
-from tests.support.specs import TABLE_3
+from tests.support.servers import postgres_binaries, until
+from tests.support.specs import ENDLESS, TABLE_3
 from tests.support.tools import require
 from velab.client import ApiError
 
@@ -55,6 +57,18 @@ def test_without_postgres_the_answer_is_503_until_it_is_back(stack):
     assert stack.velab.submit(TABLE_3)["status"] == "succeeded"
 
 
+def test_an_accepted_run_is_answered_202_even_if_postgres_dies_during_the_wait(stack):
+    with ThreadPoolExecutor() as threads:
+        reply = threads.submit(stack.velab.submit, ENDLESS, wait=5)
+        until(lambda: stack.velab.sql("SELECT 1 FROM runs WHERE status = 'running'"))
+        stack.postgres.crash()
+        try:
+            run_id = reply.result()["id"]
+        finally:
+            stack.postgres.start()
+    assert stack.velab.client.get(run_id).cancel().status == "cancelled"
+
+
 def test_sigterm_drains(stack):
     run = stack.start_run()
     assert stack.worker.terminate() == 0
@@ -77,3 +91,10 @@ def test_a_download_cut_short_is_an_error_and_leaves_no_file(stack, tmp_path):
     with pytest.raises(ApiError, match="no run"):
         run.download(tmp_path / "results.csv")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_csv_is_refused_where_a_cut_could_not_be_signalled(stack):
+    url = stack.velab.submit(TABLE_3)["tables"][0]["url"]
+    with socket.create_connection(("127.0.0.1", stack.velab.port)) as connection:
+        connection.sendall(f"GET {url}?format=csv HTTP/1.0\r\nHost: localhost\r\n\r\n".encode())
+        assert connection.recv(1024).split()[1] == b"426"

@@ -24,3 +24,4 @@ def test_models_and_health_are_served(service):
     assert {p["name"]: p["default"] for p in models["tnd"]["parameters"]}["flu_risk"] == 0.027
     assert service.http.get("/healthz").json()["status"] == "ok"
     assert service.http.get("/readyz").json() == {"status": "ok"}
+    assert service.http.head("/healthz").status_code == 200

@@ -5,6 +5,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.deployment import ROOT
 from tests.support.specs import ENDLESS, TABLE_3
 from tests.support.tools import require
 from velab_service.store import keys
@@ -143,3 +144,26 @@ def test_with_keys_the_pages_need_signing_in(fresh, page):
     assert fresh.http.post("/v1/runs", json=TABLE_3, headers=forged).status_code == 403
     page.get_by_role("button", name="Sign out").click()
     expect(page.get_by_label("API key")).to_be_visible()
+
+
+def test_a_kept_file_is_not_used_once_the_spec_reads_it_otherwise(embedded, page):
+    page.goto(f"{embedded.url}/new")
+    spec = 'kind = "sweep"\nmodel = "tdn"\nscenarios = {path = "rows.csv"}'
+    page.get_by_label("Spec").fill(spec)
+    file = {"name": "rows.csv", "mimeType": "text/csv", "buffer": b"rr_care\n0.5"}
+    page.get_by_label("Scenarios file").set_input_files(file)
+    start(page)
+    expect(page.locator("#error-spec")).to_contain_text('Did you mean "tnd"')
+    page.get_by_label("Spec").fill(spec.replace("tdn", "tnd").replace("}", ', decimal = ","}'))
+    start(page)
+    expect(page.locator("#error-scenarios")).to_contain_text("Choose the file again")
+
+
+def test_an_examples_data_are_never_mixed_with_the_users(embedded, page):
+    page.goto(f"{embedded.url}/new?example=web_cohort")
+    start(page)
+    page.wait_for_url("**/runs/*")
+    page.goto(f"{embedded.url}/new?run={page.url.rpartition('/')[2]}")
+    page.get_by_label("Weekly file").set_input_files(ROOT / "examples/data/cohort_weekly.csv.gz")
+    start(page)
+    expect(page.get_by_text("This is example data")).to_have_count(3)

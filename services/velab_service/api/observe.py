@@ -5,6 +5,7 @@ import re
 import secrets
 import time
 from http import HTTPMethod
+from typing import cast
 
 from litestar import Litestar
 from litestar.types import ASGIApp, Message, Receive, Scope, Send
@@ -28,6 +29,9 @@ def observed(app: Litestar) -> ASGIApp:
         request_id = given.decode() if _PLAIN_ID.fullmatch(given) else secrets.token_hex(8)
         logs.request_id.set(request_id)
         start, status = time.perf_counter(), 500
+        if scope.get("method") == "HEAD" and scope["path"] in ("/", "/healthz", "/readyz"):
+            # Uptime monitors ask this way. The server keeps the true method, and sends no body.
+            scope = cast(Scope, {**scope, "method": "GET"})
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status

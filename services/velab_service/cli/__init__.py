@@ -34,6 +34,7 @@ def velab() -> None:
 for command in (
     runs.run,
     runs.runs,
+    datasets.datasets,
     examples.examples,
     models.models,
     keys.keys,

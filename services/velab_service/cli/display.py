@@ -28,6 +28,10 @@ def tell(message: str) -> None:
     click.echo(printable(message), err=True)
 
 
+def minute(timestamp: str) -> str:
+    return timestamp[:16].replace("T", " ")
+
+
 def _cells(values: Sequence[Any]) -> list[str]:
     return list(map(printable, as_column(values)))
 
@@ -106,7 +110,7 @@ def show_runs(runs: Sequence[Run]) -> None:
             "kind": run.kind,
             "status": run.status,
             "done": "{done}/{total}".format_map(run.record["progress"]),
-            "created (UTC)": run.record["created_at"][:16].replace("T", " "),
+            "created (UTC)": minute(run.record["created_at"]),
             "labels": ", ".join(map("=".join, run.spec["labels"].items())) or None,
         }
         for run in runs

@@ -8,8 +8,8 @@ from typing import TypeVar
 import msgspec
 import sqlalchemy as sa
 
-from velab.errors import InputError
-from velab.job import Outcome, RunWarning, distinct
+from velab.errors import InputError, RunWarning
+from velab.job import Outcome, distinct
 from velab.tables.parts import Part
 from velab_service.problems import Problem
 from velab_service.runs import leases

@@ -68,6 +68,7 @@ class Sweeper(threading.Thread):
         with self._backend.database.read() as connection:
             if not runs.any_active(connection):
                 return
+        self._backend.database.end_frozen_sessions()
         sweep(self._backend)
         if self._computing:
             take_over_stranded(self._backend)

@@ -17,6 +17,12 @@ from velab_service.settings import Settings
 # What an outage raises. A full disk raises one of these too: ask `is_disk_full` first.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _TRUSTED_SECONDS = 0.1
+_END_FROZEN = sa.text("""
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE application_name = 'velab' AND datname = current_database() AND usename = current_user
+      AND state = 'active' AND wait_event = 'ClientRead'
+      AND query_start < now() - make_interval(secs => :seconds)
+""")
 
 
 def is_disk_full(error: BaseException) -> bool:
@@ -44,7 +50,9 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url, settings)
+        # How long a silent process may hold its locks.
+        self._patience = patience = max(settings.lease_seconds, 5)
+        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url, patience)
         # SQLite has one writer. Threads queue here, more fairly than in its sleep-and-retry.
         self._writer: AbstractContextManager[object] = (
             threading.Lock() if self.is_sqlite else nullcontext()
@@ -68,6 +76,15 @@ class Database:
             except BaseException:
                 _roll_back(connection)
                 raise
+
+    def end_frozen_sessions(self) -> None:
+        """Free the locks of a process that froze within a batch of statements.
+
+        Postgres times out a session that is idle in a transaction, but counts this one as active.
+        """
+        if not self.is_sqlite:
+            with self.read() as connection:
+                connection.execute(_END_FROZEN, {"seconds": self._patience})
 
     def close(self) -> None:
         self.engine.dispose()
@@ -139,11 +156,11 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     return engine
 
 
-def _postgres_engine(url: sa.URL, settings: Settings) -> sa.Engine:
+def _postgres_engine(url: sa.URL, patience: float) -> sa.Engine:
     defaults = {"connect_timeout": 3, "tcp_user_timeout": 30_000, "application_name": "velab"}
     options = {name: value for name, value in defaults.items() if name not in url.query}
     engine = _engine(url, connect_args=options, pool_timeout=20)
-    patience_ms = round(1000 * max(settings.lease_seconds, 5))
+    patience_ms = round(1000 * patience)
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:

@@ -52,10 +52,12 @@ def migrate(database: Database, target: str | None = None) -> str:
     """Apply the missing migrations in one transaction, and return the revision reached."""
     target = target or revisions()[0]
     with database.read() as connection:
-        if _is_current(connection):
-            return revisions()[0]
-        if database.is_sqlite:
+        is_current = _is_current(connection)
+        # A restored backup is current, but is not in WAL mode.
+        if database.is_sqlite and connection.scalar(sa.text("PRAGMA journal_mode")) != "wal":
             _set_up_sqlite_file(connection)
+    if is_current:
+        return revisions()[0]
     with database.write() as connection:
         if not database.is_sqlite:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))

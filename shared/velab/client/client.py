@@ -2,12 +2,11 @@
 
 import hashlib
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
-
-import msgspec
 
 from velab.client.run import Run, run_path
 from velab.client.transport import ApiError, Transport, segment
@@ -45,8 +44,10 @@ class Client:
         one idempotency key, so they never make a second run. Give your own to be just as safe
         across restarts of your program.
         """
-        document, sources = split(spec)
         key = idempotency_key or uuid.uuid4().hex
+        if not re.fullmatch("[!-~]([ -~]*[!-~])?", key):
+            raise InputError("idempotency_key", "use printable ASCII, with no space at either end.")
+        document, sources = split(spec)
         for field, source in sources.items():
             upload_key = hashlib.sha256(f"{field} {key}".encode()).hexdigest()
             document[field] = self._upload(source, field, upload_key)["id"]
@@ -88,7 +89,7 @@ class Client:
     def _upload(
         self, source: Source, field: str, key: str, name: str | None = None
     ) -> dict[str, Any]:
-        query = msgspec.to_builtins(source.options) | {"name": name or source.name}
+        query = source.stated_options | {"name": name or source.name}
         with source.open(field) as file:
             options = {"params": query, "headers": {"Idempotency-Key": key}, "content": file}
             try:

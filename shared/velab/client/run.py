@@ -15,8 +15,7 @@ import pyarrow.parquet as pq
 
 from velab.client.progress import progress_bar
 from velab.client.transport import Transport, segment
-from velab.errors import InputError, listing
-from velab.job import RunWarning
+from velab.errors import InputError, RunWarning, listing
 from velab.tables.write import WRITERS
 
 _FORMATS = (*WRITERS, "html")

@@ -1,14 +1,14 @@
 """Put a run's content into a page."""
 
 import html
-import json
 from base64 import b64encode
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, cached_property
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import jinja2
 from markupsafe import Markup
@@ -19,6 +19,7 @@ from velab.kinds import JOBS
 from velab.report import drawing
 from velab.report.content import Chart, Content, Table
 from velab.report.source import Source
+from velab.specs.documents import as_text
 
 _PHONE_INCHES = 3.6
 
@@ -61,6 +62,20 @@ def _images(chart: Chart) -> dict[str, object]:
     }
 
 
+def _fit_to_forward(spec: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the sender's folders, and without inline rows that are people."""
+    shown, is_counts = dict(spec), spec.get("count") and not spec.get("id")
+    for name in JOBS[spec["kind"]].spec_type.dataset_fields:
+        given = spec.get(name)
+        if isinstance(given, str):
+            shown[name] = Path(given).name
+        elif isinstance(given, dict):
+            shown[name] = given | {"path": Path(given["path"]).name}
+        elif given and not is_counts and name not in ("scenarios", "population"):
+            shown[name] = f"({len(given):,} rows, not shown)"
+    return shown
+
+
 class Report:
     """A run's report. In a notebook it displays itself."""
 
@@ -87,22 +102,9 @@ class Report:
     @cached_property
     def html(self) -> str:
         """One page that needs no other file, no script and no network."""
-        spec = dict(self._source.spec)
-        # Unless they are counts, rows given inline are people, and a report gets forwarded.
-        tables = set(JOBS[spec["kind"]].spec_type.dataset_fields) - {"scenarios", "population"}
-        is_counts = spec.get("count") and not spec.get("id")
-        withheld = [] if is_counts else [n for n in tables if isinstance(spec.get(n), list)]
-        shown = spec | {name: f"({len(spec[name]):,} rows, not shown)" for name in withheld}
-        members = (
-            f"  {json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}"
-            for name, value in shown.items()
-            if value is not None
-        )
+        spec = as_text(_fit_to_forward(self._source.spec))
         return _template().render(
-            content=self._content,
-            source=self._source,
-            images=_images,
-            spec="{\n" + ",\n".join(members) + "\n}",
+            content=self._content, source=self._source, images=_images, spec=spec
         )
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -39,7 +39,7 @@ _LOCK = threading.Lock()
 def render(chart: Chart, *formats: str) -> list[bytes]:
     """The chart as "svg" or "png", once for each format asked."""
     defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if not k.startswith("backend")}
-    style = defaults | _STYLE | {"svg.hashsalt": chart.name}
+    style: dict[Any, Any] = defaults | _STYLE | {"svg.hashsalt": chart.name}
     with _LOCK, matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure((WIDTH_INCHES, chart.height), layout="constrained")
