@@ -163,7 +163,7 @@ def test_a_run_repeats_from_its_filled_spec():
 
 def test_the_example_finds_its_true_ve():
     row = main(velab.run(EXAMPLES / "web_cohort.toml"))
-    assert 0 < row["ve_standardised_lower"] < 0.6 < row["ve_standardised_upper"]
+    assert 0 < row["ve_infection_lower"] < 0.6 < row["ve_infection_upper"]
 
 
 def test_each_row_of_a_series_is_that_of_its_own_date():

@@ -16,7 +16,7 @@ FLU = 0.035 * np.exp(-(((np.arange(WEEKS) - 10) / 3.5) ** 2))
 # Fever, chills, runny nose, sneezing, sore throat, cough, short of breath, headache, muscle pain,
 # chest pain, tired.
 WITH_FLU = [0.9, 0.6, 0.6, 0.4, 0.5, 0.9, 0.2, 0.7, 0.7, 0.1, 0.9]
-WITH_COLD = [0.1, 0.1, 0.9, 0.7, 0.6, 0.5, 0.05, 0.3, 0.1, 0.02, 0.4]
+WITH_COLD = [0.2, 0.1, 0.9, 0.7, 0.6, 0.5, 0.05, 0.3, 0.1, 0.02, 0.4]
 
 
 def season(rng):
@@ -60,7 +60,7 @@ def season(rng):
     n, day = len(person), joined[person] + 7 * week
     risk = (1.4 - age / 100) * (1 + 0.6 * child) * (1 - TRUE_VE * vaccinated)
     flu = happens(risk[person] * FLU[week], n)
-    ill = flu | happens(0.03, n)
+    ill = flu | happens(0.06, n)
     symptoms = ill[:, None] & happens(np.where(flu[:, None], WITH_FLU, WITH_COLD), (n, 11))
     fever, onset = symptoms[:, 0], day - rng.integers(0, 6, n)
     sudden = (~happens(np.where(flu, 0.8, 0.3), n)).astype(int).astype(str)

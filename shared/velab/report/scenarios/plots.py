@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgba
@@ -114,12 +115,14 @@ def panels(figure: Figure, titles: Sequence[str], x: Scale, y_title: str) -> lis
         spare.remove()
         every[len(titles) - columns].tick_params(labelbottom=True)
     for axes, title in zip(every, titles, strict=False):
-        axes.set_title(textwrap.fill(words.capital(title), 70 // columns))
-        x.apply(axes, "x", (7, 4, 4)[columns - 1])
+        axes.set_title(
+            textwrap.fill(words.capital(title), round(10.3 * figure.get_figwidth()) // columns)
+        )
+        x.apply(axes, "x", 7 if figure.get_figwidth() / columns > 4 else 4)
         number_ticks(axes.yaxis, 7)
     y_title = wrapped(y_title, round(11 * figure.get_figheight()))
     if len(titles) == 1:
-        every[0].set(xlabel=x.title, ylabel=y_title)
+        every[0].set(xlabel=wrapped(x.title, round(10 * figure.get_figwidth())), ylabel=y_title)
     else:
         figure.supxlabel(x.title, fontsize="medium")
         figure.supylabel(y_title, fontsize="medium", ma="center")
@@ -203,10 +206,17 @@ def lines(
     elif finite.size:
         _widen(every[0], y, float(finite.min()))
     if len(series) > 1:
-        labels = [one.label for one in series]
-        columns = len(labels) if sum(len(label) + 8 for label in labels) < 85 else 2
-        handles = every[0].lines[: len(series)]
-        figure.legend(handles, labels, loc="outside upper center", ncols=columns, handlelength=3)
+        legend(figure, every[0].lines[: len(series)], [one.label for one in series])
+
+
+def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    """Above the figure, which grows if the labels need a line each."""
+    room, widths = 12.5 * figure.get_figwidth(), [len(label) + 8 for label in labels]
+    columns = len(labels) if sum(widths) < room else 2 if 2 * max(widths) < room + 12 else 1
+    if columns == 1:
+        figure.set_figheight(figure.get_figheight() + 0.15 * len(labels))
+    labels = [textwrap.fill(label, round(room) - 6) for label in labels]
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, handlelength=3)
 
 
 def _widen(axes: Axes, y: Quantity, least: float) -> None:

@@ -90,7 +90,7 @@ def _findings(run: Simulation) -> Iterator[str]:
 
 
 def _assumptions(run: Simulation) -> Iterator[str]:
-    yield f"The model: {run.model.summary}"
+    yield f"The model. {run.model.summary}"
     yield from run.subject.assumptions
     yield "People are independent of each other, and none is lost to follow-up."
     for name, label in zip(run.spec["estimators"], run.estimators, strict=True):

@@ -84,7 +84,7 @@ def _chart(
         if run.estimators == [one.label for one in series][:1]:
             caption += f" Estimator: {run.estimators[0]}."
         height = 1.2 + 2 * panel_rows(run.view.shape[0]) + 0.2 * (len(series) // 2)
-        yield Chart(name, caption + run.view.remarks, draw, height)
+        yield Chart(name, caption + run.view.remarks, draw, height, reflows=run.view.shape[0] == 1)
 
 
 def sizes(run: Simulation) -> Iterator[Chart]:

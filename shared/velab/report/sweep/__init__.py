@@ -119,5 +119,5 @@ def content(source: Source) -> Content:
             Section("Which unknown matters", list(samples.sensitivity(run, indices))),
             parameters_section(view, run.spec, run.sample.get("distributions", {})),
         ],
-        [f"The model: {run.model.summary}", _INFINITE, *run.subject.assumptions],
+        [f"The model. {run.model.summary}", _INFINITE, *run.subject.assumptions],
     )

@@ -51,4 +51,5 @@ def curves(run: Sweep, shown: Shown) -> Iterator[Chart]:
             caption += " A line is missing where there is no value, or one too large to draw."
         reference = 0 if y.unit == "points" or CEILING in names else None
         draw = partial(lines, view=view, y=y, series=series, reference=reference)
-        yield Chart(names[0], caption + shown.remarks, draw, 1.8 + 2 * panel_rows(view.shape[0]))
+        height = 1.8 + 2 * panel_rows(view.shape[0])
+        yield Chart(names[0], caption + shown.remarks, draw, height, reflows=view.shape[0] == 1)

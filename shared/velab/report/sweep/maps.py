@@ -142,4 +142,5 @@ def maps(run: Sweep, shown: Shown) -> Iterator[Chart]:
         values = shown.values[name]
         draw = partial(_draw, view=view, quantity=quantities[name], values=values, centre=centre)
         height = 4.4 if view.shape[0] == 1 else 0.8 + 2.4 * panel_rows(view.shape[0])
-        yield Chart(name, caption + shown.remarks, draw, height)
+        reflows = view.shape[0] == 1 and (view.shape[2] <= 5 or not _is_written(view))
+        yield Chart(name, caption + shown.remarks, draw, height, reflows)

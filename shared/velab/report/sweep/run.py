@@ -39,7 +39,7 @@ class Sweep:
         self.size: int = max(row["count"] + row["invalid"] for row in self.summary.values())
         self.sample = spec.get("sample") or {}
         self._results = source.tables["results"]
-        self._computable = not isinstance(spec.get("scenarios"), str)
+        self._computable = isinstance(spec.get("scenarios") or [], list)
         self.showable = self._computable or self._results.num_rows > 0
         if self._computable:
             columns = list((spec.get("scenarios") or [{}])[0])

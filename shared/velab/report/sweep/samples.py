@@ -12,7 +12,7 @@ from velab.models.terms import Floats
 from velab.report import words
 from velab.report.content import Chart, Table
 from velab.report.drawing import COLOURS, GREY, MARKERS
-from velab.report.scenarios.plots import Series, lines, number_ticks, panel_rows
+from velab.report.scenarios.plots import Series, legend, lines, number_ticks, panel_rows, wrapped
 from velab.report.scenarios.quantities import Quantity, centiles_of
 from velab.report.sweep.run import Shown, Sweep
 
@@ -48,10 +48,13 @@ def _histogram(figure: Figure, quantity: Quantity, values: Floats, centiles: Flo
         axes.axvline(place, color="black", linestyle="--", linewidth=1, label=label)
     if quantity.unit == "points":
         axes.axvline(0, color=COLOURS[1], linestyle=":", linewidth=1.5)
-    axes.set(xlabel=quantity.title, ylabel="Share of draws (%)")
+    axes.set(
+        xlabel=wrapped(quantity.title, round(10 * figure.get_figwidth())),
+        ylabel="Share of draws (%)",
+    )
     number_ticks(axes.xaxis)
     number_ticks(axes.yaxis)
-    figure.legend(loc="outside upper center", ncols=2, fontsize=9)
+    legend(figure, *axes.get_legend_handles_labels())
 
 
 def distributions(run: Sweep, shown: Shown) -> Iterator[Chart]:
@@ -64,7 +67,7 @@ def distributions(run: Sweep, shown: Shown) -> Iterator[Chart]:
         caption += " The dotted line marks 0." * (quantity.unit == "points")
         caption += " The outermost 0.1% at each end has no bars." * (values.size > 1000)
         draw = partial(_histogram, quantity=quantity, values=values, centiles=centiles)
-        yield Chart(name, caption + shown.remarks, draw, 3.1)
+        yield Chart(name, caption + shown.remarks, draw, 3.1, reflows=True)
 
 
 def intervals(run: Sweep, shown: Shown) -> Iterator[Chart]:
@@ -76,7 +79,8 @@ def intervals(run: Sweep, shown: Shown) -> Iterator[Chart]:
         reference = 0 if y.unit == "points" else None
         draw = partial(lines, view=shown.view, y=y, series=series, reference=reference)
         caption = f"{y.label}: its median and central 95% over the sample.{shown.remarks}"
-        yield Chart(name, caption, draw, 1.6 + 2 * panel_rows(shown.view.shape[0]))
+        count = shown.view.shape[0]
+        yield Chart(name, caption, draw, 1.6 + 2 * panel_rows(count), reflows=count == 1)
 
 
 def _indices(figure: Figure, labels: Sequence[str], rows: Sequence[Row]) -> None:
@@ -89,12 +93,14 @@ def _indices(figure: Figure, labels: Sequence[str], rows: Sequence[Row]) -> None
         axes.plot(index, shifted, MARKERS[i], color=COLOURS[i], markersize=5, label=label)
         axes.hlines(shifted, lower, upper, color=COLOURS[i])
     axes.axvline(0, color=GREY, linewidth=0.8, zorder=1)
-    axes.set_yticks(places, [textwrap.fill(label, 34) for label in labels])
+    axes.set_yticks(
+        places, [textwrap.fill(label, round(5 * figure.get_figwidth())) for label in labels]
+    )
     axes.set(xlabel=_SHARE.title, ylim=(len(rows) - 0.5, -0.5))
     axes.grid(axis="x", color="#e8e8e8", linewidth=0.6)
     axes.set_axisbelow(True)
     number_ticks(axes.xaxis)
-    figure.legend(loc="outside upper center", ncols=2)
+    legend(figure, *axes.get_legend_handles_labels())
 
 
 def ranked_indices(run: Sweep, rows: Sequence[Row]) -> dict[str, list[Row]]:
@@ -125,7 +131,7 @@ def sensitivity(run: Sweep, rows: Sequence[Row]) -> Iterator[str | Chart | Table
     labels = [quantities[row["parameter"]].label for row in first]
     caption = f"What drives the {quantities[name].phrase}: Sobol indices with 95% limits."
     draw = partial(_indices, labels=labels, rows=first)
-    yield Chart("sensitivity", caption, draw, 1.2 + 0.42 * len(first))
+    yield Chart("sensitivity", caption, draw, 1.2 + 0.42 * len(first), reflows=True)
     cells = []
     for name, found in list(ranked.items())[:_MOST_OUTPUTS]:
         cells.append([quantities[name].label])
