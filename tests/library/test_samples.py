@@ -7,6 +7,8 @@ import pytest
 from scipy import stats
 
 import velab
+from velab.job import Context
+from velab.kinds import make_job, parse_spec
 from velab.models import MODELS
 from velab.models.base import Model
 from velab.models.terms import Output, Parameter, Terms
@@ -30,6 +32,9 @@ def sampled(distributions, n=1024, method="sobol", indices=False, **rest):
         ({"distribution": "log_uniform", "low": 0.1, "high": 0.9}, stats.loguniform(0.1, 0.9)),
         ({"distribution": "triangular", "low": 0, "mode": 0.2, "high": 1}, stats.triang(0.2)),
         ({"distribution": "beta", "alpha": 2, "beta": 5}, stats.beta(2, 5)),
+        ({"distribution": "beta", "alpha": 0.5, "beta": 3}, stats.beta(0.5, 3)),
+        ({"distribution": "beta", "alpha": 1000, "beta": 9090}, stats.beta(1000, 9090)),
+        ({"distribution": "beta", "alpha": 9090, "beta": 1000}, stats.beta(9090, 1000)),
         ({"distribution": "normal", "mean": 0.9, "sd": 0.1}, stats.truncnorm(-9, 1, 0.9, 0.1)),
         (
             {"distribution": "log_normal", "meanlog": -3, "sdlog": 0.3},
@@ -76,6 +81,23 @@ def test_quantiles_are_those_of_the_valid_rows(n, rank_error):
             low, high = np.quantile(values, [share - rank_error, share + rank_error])
             assert low - 1e-12 <= row[name] <= high + 1e-12
     assert velab.run(result.spec | {"keep": "summary"})["summary"].equals(result["summary"])
+
+
+def test_the_thinnest_sketches_keep_a_tenth_of_a_percentile(monkeypatch):
+    monkeypatch.setattr("velab.sweep.job.ALL_SKETCH_VALUES", 1)
+    monkeypatch.setattr("velab.sweep.job.STORED_ROWS", 2**14)
+    result = sampled({"ve": UNIT}, 2**14, grid={"rr_care": [0.5] * 20}, outputs=["ve_si"])
+    (row,) = result["summary"].to_pylist()
+    quantiles = [row["p2_5"], row["median"], row["p97_5"]]
+    assert quantiles == pytest.approx([0.025, 0.5, 0.975], abs=0.001)
+
+
+def test_the_largest_sampled_sweep_stores_little_until_it_ends():
+    sample = {"n": 10**4, "method": "random", "distributions": {"ve": UNIT}}
+    grid = {"rr_flu": {"start": 0.5, "stop": 2, "num": 10**5}}
+    spec = {"kind": "sweep", "model": "tnd", "keep": "summary", "sample": sample, "grid": grid}
+    job = make_job(parse_spec(spec), Context())
+    assert job.plan() * len(job.compute(0).state) < 2e7 * len(job.spec.outputs)
 
 
 class Ishigami(Terms):
@@ -139,9 +161,11 @@ def test_an_output_without_indices_says_why(high, output, note):
         (UNIT | {"distribution": "triangular", "mode": 2}, {}, "between low and high"),
         ({"distribution": "lognormal"}, {}, 'Did you mean "log_normal"'),
         ({"distribution": "normal", "mean": 0, "sd": 1e308}, {}, "too extreme"),
+        ({"distribution": "beta", "alpha": 1e15, "beta": 1}, {}, "alpha"),
         (UNIT, {"parameters": {"ve": 0.5}}, "both fixed and varied"),
         (UNIT, {"grid": {"rr_flu": [1, 2]}, "indices": True}, "for a sample alone"),
         (UNIT, {"n": 10**7, "method": "lhs"}, "Latin hypercube"),
+        (UNIT, {"n": 10**7, "grid": {"rr_flu": [1] * 101}, "keep": "summary"}, "MAX_STORED_ROWS"),
     ],
 )
 def test_a_bad_sample_is_refused(distribution, options, words):

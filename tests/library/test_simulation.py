@@ -9,6 +9,7 @@ from pytest import approx
 import velab
 from velab.job import Context
 from velab.kinds import make_job, parse_spec
+from velab.limits import NO_LIMITS
 from velab.simulation.designs import DESIGNS
 from velab.tables.parts import Part
 
@@ -81,6 +82,17 @@ def test_chunks_give_the_same_rows_in_any_order_and_after_storage(small_chunks):
     for name, table in velab.run(document).items():
         stored = [Part.from_bytes(partial.parts[name].to_bytes()) for partial in partials]
         assert pa.concat_tables(part.to_table() for part in stored) == table
+
+
+def test_the_largest_simulation_stores_little_until_it_ends():
+    document = spec(parameters={"tested": 200}, vary=SEASON, target="ve_tnd", replicates=10**11)
+    job = make_job(parse_spec(document), Context())
+    assert job.plan() * len(job.compute(0).state) < 3e8
+
+
+def test_whatever_the_limits_chunk_numbers_fit_32_bits():
+    with pytest.raises(velab.InputError, match="2,147,483,647"):
+        make_job(parse_spec(spec(replicates=10**16)), Context(NO_LIMITS))
 
 
 def test_no_two_batches_share_random_draws(small_chunks):
@@ -168,6 +180,12 @@ def test_a_ve_of_one_defeats_wald_but_not_score():
     assert (wald["failed"], wald["power"]) == (1000, 0)
     assert (score["failed"], score["power"], score["coverage"], score["mean"]) == (0, 1, 1, 1)
     assert score["note"] == "bias_log_ratio is undefined: the true ratio is 0."
+
+
+def test_estimates_of_one_are_not_left_out_of_the_log_scale_in_silence():
+    (row,) = rows(parameters={"ve": 0.99, "tested": 200}, interval="score")
+    assert (row["failed"], row["median"]) == (0, 1)
+    assert row["note"].startswith("bias_log_ratio leaves out estimates of 1")
 
 
 def test_negative_ve_stays_negative_and_has_no_power():

@@ -67,6 +67,15 @@ def test_a_small_test_negative_study_agrees_with_all_its_tables(tested):
     )
 
 
+def test_the_median_of_fifty_patients_is_that_of_all_their_tables():
+    cells, chance = every_table(50, BASELINE)
+    a, b, c, d = cells[:, cells.all(0)]
+    ve, chance = 1 - a * d / (b * c), chance[cells.all(0)]
+    exact = np.quantile(ve, 0.5, weights=chance, method="inverted_cdf")
+    (row,) = rows(parameters={"tested": 50}, replicates=2 * 10**6)
+    assert (exact, row["median"]) == approx((79 / 156, 79 / 156), abs=1e-5)
+
+
 def test_a_small_cohort_agrees_with_all_its_tables():
     unvaccinated, vaccinated = 0.1 * (1 + 0.4 * 8), 0.1 * (1 + 0.4 * 0.3 * 8)
     shares = [
@@ -223,6 +232,16 @@ def test_the_measures_are_those_of_the_kept_replicates(box_studies, monkeypatch)
         assert {name: row[name] for name in expected} == approx(expected, rel=1e-9)
         quantiles = [np.median(estimate), *np.quantile(kept["truth"][own], [0.025, 0.975])]
         assert [row["median"], row["truth_p2_5"], row["truth_p97_5"]] == approx(quantiles, abs=1e-5)
+
+
+def test_the_thinnest_bands_move_a_median_by_a_fraction_of_its_error(monkeypatch):
+    monkeypatch.setattr("velab.simulation.job.BOX_STUDIES", 2**12)
+    fields = {"parameters": {"tested": 2000}, "scenarios": [{}] * 20, "replicates": 2**15}
+    exact = rows(**fields)
+    monkeypatch.setattr("velab.simulation.job.ALL_BAND_VALUES", 1)
+    for row, thin in zip(exact, rows(**fields), strict=True):
+        assert thin["median"] == approx(row["median"], abs=row["median_mcse"] / 2)
+        assert thin["median_mcse"] == approx(row["median_mcse"], rel=0.2)
 
 
 def test_monte_carlo_errors_match_the_spread_of_repeated_runs():

@@ -11,6 +11,7 @@ from pytest import approx
 import velab
 from velab.job import Context
 from velab.kinds import make_job, parse_spec
+from velab.limits import NO_LIMITS
 from velab.models import MODELS
 from velab.stats.moments import Moments
 from velab.sweep import blocks, job
@@ -125,6 +126,12 @@ def test_the_last_of_a_trillion_scenarios_is_reached_without_the_rest():
     states = iter([huge.compute(huge.plan() - 1).state])
     [row] = huge.finish(states).tables["summary"].to_pylist()
     assert (row["max"], row["scenario_at_max"]) == (0.9, 10**12 - 10**6)
+
+
+def test_whatever_the_limits_chunk_numbers_fit_32_bits():
+    spec = sweep(grid=dict.fromkeys(GRID, axis(0, 1, 10**6)), keep="summary")
+    with pytest.raises(velab.InputError, match="2,147,483,647"):
+        make_job(parse_spec(spec), Context(NO_LIMITS))
 
 
 def test_a_summary_explains_its_own_nulls():

@@ -3,7 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from velab.errors import InputError
+
 Box = tuple[range, ...]
+
+# A chunk's number is stored in 32 bits. Only limits far above the defaults allow this many.
+MOST_CHUNKS = 2**31 - 1
 
 
 def shape_of(box: Box) -> tuple[int, ...]:
@@ -13,6 +18,12 @@ def shape_of(box: Box) -> tuple[int, ...]:
 def piece(positions: range, index: int, pieces: int) -> range:
     """One of `pieces` nearly equal stretches of `positions`."""
     return positions[len(positions) * index // pieces : len(positions) * (index + 1) // pieces]
+
+
+def check_plan(chunks: int, field: str) -> None:
+    if chunks > MOST_CHUNKS:
+        reason = f"this takes {chunks:,} chunks of work, and a run can have {MOST_CHUNKS:,}."
+        raise InputError(field, f"{reason} Split it into several runs.")
 
 
 class Chunks:

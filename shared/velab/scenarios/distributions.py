@@ -1,17 +1,19 @@
 """Distributions of a parameter, as specs give them and as they are drawn from."""
 
 import math
+import warnings
 from typing import Annotated, Any
 
 import numpy as np
 from msgspec import Meta
 
-from velab.errors import InputError, quote
-from velab.job import RunWarning
+from velab.errors import InputError, RunWarning, quote
 from velab.models.terms import Floats, Parameter
 from velab.specs.base import Section
 
 Positive = Annotated[float, Meta(gt=0)]
+# Far beyond this, a beta's quantiles take milliseconds each.
+Shape = Annotated[float, Meta(gt=0, le=10**9)]
 
 # Cutting more than this from a distribution suggests a mistake, such as percent for a fraction.
 _MOST_CUT = 0.9
@@ -48,8 +50,8 @@ class Triangular(_Distribution, frozen=True, kw_only=True, tag="triangular"):
 class Beta(_Distribution, frozen=True, kw_only=True, tag="beta"):
     """The beta distribution, stretched to run from `low` to `high`."""
 
-    alpha: Positive
-    beta: Positive
+    alpha: Shape
+    beta: Shape
     low: float = 0.0
     high: float = 1.0
 
@@ -87,7 +89,9 @@ def _frozen(given: Distribution, field: str) -> Any:
     if isinstance(given, LogUniform):
         return stats.loguniform(low, given.high)
     if isinstance(given, Beta):
-        return stats.beta(given.alpha, given.beta, low, width)
+        # With a shape of exactly 1000 SciPy's quantiles can be far off, as for beta(1000, 9090).
+        shapes = [math.nextafter(s, 0) if s == 1000 else s for s in (given.alpha, given.beta)]
+        return stats.beta(*shapes, low, width)
     if not low <= given.mode <= given.high:
         raise InputError(f"{field}.mode", f"{quote(given.mode)} must be between low and high.")
     return stats.triang((given.mode - low) / width, low, width)
@@ -119,7 +123,8 @@ class Marginal:
 
     def quantile(self, u: Floats) -> Floats:
         """The values below which the shares `u` lie."""
-        with np.errstate(all="ignore"):
+        # A beta warns that it cannot refine a quantile that is within rounding of an end.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             values = self._frozen.ppf(np.clip(self._below + self._kept * u, _EDGE, 1 - _EDGE))
         within: Floats = np.clip(values, *self._range)
         return within

@@ -62,8 +62,9 @@ class Space:
         self.shape = tuple(axis.length for axis in self.axes)
         self.size = math.prod(self.shape)
         self._strides = [math.prod(self.shape[i + 1 :]) for i in range(len(self.shape))]
-        field = "grid" if spec.grid else "sample.n" if sample else "scenarios"
-        limits.check("max_scenarios", self.size, field, "scenarios", "Use fewer values.")
+        # Where to point when there are too many scenarios.
+        self.field = "grid" if spec.grid else "sample.n" if sample else "scenarios"
+        limits.check("max_scenarios", self.size, self.field, "scenarios", "Use fewer values.")
 
     def _claim(self, names: Iterable[str], section: str) -> None:
         for name in names:

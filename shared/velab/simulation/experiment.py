@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import msgspec
 import numpy as np
 
-from velab.errors import InputError, listing, not_one_of, quote
-from velab.job import Context, RunWarning
+from velab.errors import InputError, RunWarning, listing, not_one_of, quote
+from velab.job import Context
 from velab.limits import Limits
 from velab.models.terms import Floats
 from velab.scenarios.boxes import Box, shape_of
@@ -132,8 +132,7 @@ class Experiment:
 
     def _check_limits(self, spec: SimulationSpec, limits: Limits) -> None:
         scenarios, estimators = self.space.size, len(self.estimators)
-        field = "grid" if spec.grid else "scenarios"
-        rows = scenarios * estimators
+        rows, field = scenarios * estimators, self.space.field
         limits.check("max_stored_rows", rows, field, "rows of results", "Use fewer values.")
         studies = scenarios * spec.replicates * (SEARCH_COST * estimators if spec.solve else 1)
         advice = "Use fewer replicates or scenarios."

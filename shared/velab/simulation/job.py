@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from velab.job import Context, Job, Outcome, Partial, pack, unpack
-from velab.scenarios.boxes import Box, Chunks, piece, shape_of
+from velab.scenarios.boxes import Box, Chunks, check_plan, piece, shape_of
 from velab.simulation.batches import Batches
 from velab.simulation.columns import empty_table
 from velab.simulation.experiment import SEARCH_COST, Experiment
@@ -28,6 +28,10 @@ from velab.simulation.tally import Share, Tally, Totals
 BOX_STUDIES = 2**19
 BOX_SCENARIOS = 2**13
 KEPT_ROWS = 2**19
+# Shares are stored until the run ends, so a quantile's bands have this many values among them.
+# Even the fewest are half a standard error apart, which adds little to a quantile's error.
+ALL_BAND_VALUES = 2**21
+FEWEST_BAND_VALUES = 32
 
 
 class SimulationJob(Job[SimulationSpec]):
@@ -49,6 +53,7 @@ class SimulationJob(Job[SimulationSpec]):
             self._chunks_per_box = -(-rows // KEPT_ROWS)
         self._boxes = Chunks((*experiment.space.shape, replicates), most)
         self._shares = -(-replicates // most)
+        check_plan(self.plan(), "replicates")
 
     def plan(self) -> int:
         return len(self._boxes) * self._chunks_per_box
@@ -88,7 +93,8 @@ class SimulationJob(Job[SimulationSpec]):
         if turn:
             return Partial(parts=parts)
         if self._shares > 1:
-            return Partial(pack([tally.share() for tally in tallies.values()]), parts)
+            most = max(ALL_BAND_VALUES // len(self._boxes), FEWEST_BAND_VALUES)
+            return Partial(pack([tally.share(most) for tally in tallies.values()]), parts)
         measures = {name: measure(tally.totals(), shape[1]) for name, tally in tallies.items()}
         finished = self._finished(box[:-1], measures)
         return Partial(finished.state, {**finished.parts, **parts})
@@ -96,7 +102,7 @@ class SimulationJob(Job[SimulationSpec]):
     def _finished(self, box: Box, measures: dict[str, Measures]) -> Partial:
         results = Results(self._experiment)
         part = results.part(box, measures)
-        return Partial(pack(dict(results.findings)), {"results": part})
+        return Partial(pack(dict(+results.findings)), {"results": part})
 
     @np.errstate(all="ignore")
     def finish(self, states: Iterator[bytes]) -> Outcome:

@@ -67,5 +67,6 @@ def measure(totals: Totals, replicates: int) -> Measures:
         "estimate_sd": of["estimate"].sd,
         "unbounded": replicates - found["failed"] - of["width"].n,
         "with_truth": truth.n,
+        "without_log": error.n - of["log_error"].n,
         "bounded": of["width"].n,
     }

@@ -6,10 +6,11 @@ import numpy as np
 
 from velab.models.terms import Floats
 from velab.simulation.studies import Counts
+from velab.stats.quantiles import Sketch
 from velab.stats.ratios import critical_value
 
 _DECIMALS = 5
-# Ranks kept on each side of a quantile, in units of sqrt(n): at least 16 standard deviations.
+# Ranks kept on each side of a quantile, in standard deviations of its rank.
 _REACH = 8
 _Z = critical_value(0.95)
 
@@ -58,12 +59,13 @@ class SortedRows:
     def at(self, ranks: Counts) -> Floats:
         return self._values[np.arange(len(ranks)), ranks]
 
-    def band(self, share: float) -> Band:
-        """Of the first scenario."""
+    def band(self, share: float, most: int) -> Band:
+        """Of the first scenario, in at most `most` values."""
         n = int(self.n[0])
-        reach = _REACH * (n**0.5 + 2)
+        reach = _REACH * ((n * share * (1 - share)) ** 0.5 + 2)
         start, stop = max(int(share * n - reach), 0), min(int(share * n + reach), n)
-        values, counts = np.unique(self._values[0, start:stop].round(_DECIMALS), return_counts=True)
+        near = np.unique(self._values[0, start:stop].round(_DECIMALS), return_counts=True)
+        values, counts = Sketch(*near).thinned(most)
         counts[:1] += start
         counts[-1:] += n - stop
         return Band(values, counts)

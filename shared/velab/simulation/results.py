@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from velab.job import RunWarning
+from velab.errors import RunWarning
 from velab.models.terms import Flags
 from velab.scenarios.boxes import Box
 from velab.simulation import columns
@@ -85,6 +85,9 @@ class Results:
             ),
             f"Where {spec.target} is undefined, nothing is compared with it.": no_truth,
             "bias_log_ratio is undefined: the true ratio is 0.": perfect & ~all_failed,
+            "bias_log_ratio leaves out estimates of 1, whose log ratio is infinite.": (
+                (found["without_log"] > 0) & ~perfect
+            ),
             "A null measure is infinite, or has too few finite values to be computed.": (
                 np.any(list(null.values()), axis=0) & ~all_failed & ~no_truth
             ),

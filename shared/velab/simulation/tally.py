@@ -114,6 +114,7 @@ class Tally:
     def totals(self) -> Totals:
         return Totals(self._moments, self._counts, self._sorted())
 
-    def share(self) -> Share:
-        bands = {name: rows.band(QUANTILES[name]) for name, rows in self._sorted().items()}
+    def share(self, most: int) -> Share:
+        """With at most `most` values in each band."""
+        bands = {name: rows.band(QUANTILES[name], most) for name, rows in self._sorted().items()}
         return Share(self._moments, self._counts, bands)

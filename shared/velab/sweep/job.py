@@ -7,10 +7,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from velab.errors import InputError
-from velab.job import Context, Job, Outcome, Partial, RunWarning, pack, unpack
+from velab.errors import InputError, RunWarning
+from velab.job import Context, Job, Outcome, Partial, pack, unpack
 from velab.models import notes
-from velab.scenarios.boxes import Box, Chunks, shape_of
+from velab.models.terms import Floats
+from velab.scenarios.boxes import Box, Chunks, check_plan, shape_of
 from velab.scenarios.space import Space, find_model
 from velab.specs.base import draw_seed
 from velab.stats.quantiles import Sketch
@@ -29,6 +30,10 @@ SUMMARISED_VALUES = 2**27
 # Quantiles are exact up to this many scenarios. Beyond, each chunk passes on a thinned sketch.
 EXACT_QUANTILES = 2**18
 SKETCH_VALUES = 2**13
+# Sketches are stored until the run ends, so an output's chunks share this many values. None gets
+# fewer than keep its ranks within a tenth of a percentile.
+ALL_SKETCH_VALUES = 2**21
+FEWEST_SKETCH_VALUES = 600
 FEWEST_FOR_INDICES = 64
 
 
@@ -43,13 +48,17 @@ class SweepJob(Job[SweepSpec]):
         self._space = space = Space(model, spec, context, self._sample)
         self._outputs = model.choose_outputs(spec.outputs, [*space.fixed, *space.varied])
         self.spec = msgspec.structs.replace(space.filled(spec), outputs=self._outputs, seed=seed)
-        if spec.keep == "all":
+        if spec.sample:
+            advice = "Use fewer points or values: quantiles count as storing, whatever keep is."
+            context.limits.check("max_stored_rows", space.size, space.field, "scenarios", advice)
+        elif spec.keep == "all":
             advice = 'Set keep to "summary", or use fewer values in the grid.'
             context.limits.check("max_stored_rows", space.size, "keep", "stored rows", advice)
         self._indices = None
         if spec.sample and spec.sample.indices and self._sample:
             self._indices = self._checked_indices(self._sample)
         self._chunks = Chunks(space.shape, self._chunk_scenarios())
+        check_plan(self.plan(), space.field)
 
     def _checked_indices(self, sample: SampleAxis) -> Indices:
         if self._space.size > sample.length:
@@ -97,13 +106,16 @@ class SweepJob(Job[SweepSpec]):
         }
         return Partial(pack(state), {"results": rows.part()} if rows and keep else {})
 
-    def _sketches(self, rows: Rows, box: Box) -> dict[str, Sketch]:
-        most = EXACT_QUANTILES if self._space.size <= EXACT_QUANTILES else SKETCH_VALUES
-        size = math.prod(shape_of(box))
-        return {
-            name: Sketch.of(values, size // values.size).thinned(most)
-            for name, values in rows.outputs.items()
-        }
+    def _sketches(self, rows: Rows, box: Box) -> dict[str, tuple[Floats, int]]:
+        """By output, the arguments of `Sketch.even`."""
+        most = EXACT_QUANTILES
+        if self._space.size > EXACT_QUANTILES:
+            most = min(max(ALL_SKETCH_VALUES // self.plan(), FEWEST_SKETCH_VALUES), SKETCH_VALUES)
+        size, sketches = math.prod(shape_of(box)), {}
+        for name, values in rows.outputs.items():
+            sketch = Sketch.of(values, size // values.size).thinned(most)
+            sketches[name] = sketch.values, sketch.total
+        return sketches
 
     def finish(self, states: Iterator[bytes]) -> Outcome:
         summaries = dict.fromkeys(self._outputs, Summary())
@@ -117,7 +129,7 @@ class SweepJob(Job[SweepSpec]):
             for name, summary in state["summaries"].items():
                 summaries[name] = summaries[name].merge(Summary.unpacked(summary))
             for name, sketch in state["sketches"].items():
-                sketches[name] = merged = sketches[name].merge(Sketch(*sketch))
+                sketches[name] = merged = sketches[name].merge(Sketch.even(*sketch))
                 if merged.values.size > 2 * EXACT_QUANTILES:
                     sketches[name] = merged.thinned(EXACT_QUANTILES)
         tables = {

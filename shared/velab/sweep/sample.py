@@ -6,8 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from velab.errors import InputError
-from velab.job import RunWarning
+from velab.errors import InputError, RunWarning
 from velab.limits import Limits
 from velab.models.base import Model
 from velab.models.terms import Floats
