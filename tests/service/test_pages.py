@@ -54,7 +54,7 @@ def test_an_example_is_started_watched_and_reported_by_keyboard(embedded, page):
         page.get_by_role("link", name="results as CSV").press("Enter")
     assert "ve_lower" in download.value.path().read_text()
     page.get_by_role("link", name="Open the report").press("Enter")
-    expect(page.locator("svg").first).to_be_visible()
+    expect(page.get_by_role("img", name="with its 95% confidence interval")).to_be_visible()
     assert fits_the_screen(page)
 
 
