@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from tests.support.cohorts import crowd, on
 from tests.support.line_list import X, Y, estimate, rows, table
 from velab.errors import InputError
+from velab.regression import Fit
 
 SERIAL = np.arange(240)
 GROUPS = {
@@ -119,3 +121,18 @@ def test_a_bad_cell_is_reported_with_its_own_row():
     ages = ["7"] * 200 + ["old"] + ["8"] * 39
     with pytest.raises(InputError, match='row 201, column age: "old" is not a number'):
         estimate(rows(age=ages), adjust=[{"column": "age", "cuts": [8]}])
+
+
+def test_a_deviance_test_that_fails_has_a_note(monkeypatch):
+    monkeypatch.setattr(Fit, "deviance_p", lambda *_: np.nan)
+    vaccinated = {"Q10": 0, "Q10b_1_open": on(-40)}
+    for result in (estimate(rows()), crowd((20, 5, vaccinated), (20, 10, {}))):
+        (row,) = result["results"].to_pylist()
+        assert row["p_deviance"] is None and row["ve"] is not None
+        assert "No deviance test" in row["note"]
+
+
+def test_a_profile_limit_too_large_to_write_has_a_note():
+    data = [row | {"x": row["y"] / 100} for row in table(10, 20, 30, 20)]
+    term = estimate(data, method="firth", adjust=["x"])["terms"].to_pylist()[2]
+    assert term["odds_ratio_upper"] is None and "too large" in term["note"]

@@ -145,6 +145,12 @@ def column(*cells, delimiter="\t", **options):
         ("25 février 2013", "2013-02-25"),
         ("25 mars 2013", "2013-03-25"),
         ("20130225", "2013-02-25"),
+        ("20130225.0", "2013-02-25"),
+        ("201302251430", "2013-02-25T14:30"),
+        ("20130225T143005", "2013-02-25T14:30:05"),
+        ("25.2.2013 14.30", "2013-02-25T14:30"),
+        ("25-02-2013 14.30.05", "2013-02-25T14:30:05"),
+        ("2/25/2013 2:30 p.m. EST", "2013-02-25T14:30"),
         ("41330", "2013-02-25"),
         ("41330,75", "2013-02-25T18:00"),
         ("1361802600", "2013-02-25T14:30"),
@@ -159,6 +165,60 @@ def test_a_date_is_read_as_written(text, expected):
 @pytest.mark.parametrize("text", ["1955-04", "04/1955", "Apr-55", "20180", "-465609600", "195504"])
 def test_a_month_of_birth_is_its_first_day(text):
     assert column(text).times(months=True, latest_year=2013).tolist() == [datetime(1955, 4, 1)]
+
+
+def test_a_birth_in_unix_seconds_is_not_taken_for_a_compact_date():
+    born = column("20101015", "-465609600", "315532800").times(months=True)
+    assert born[0].item().date() == date(1970, 8, 21)
+
+
+def test_a_time_that_a_spreadsheet_has_rounded_is_refused():
+    with pytest.raises(InputError, match=r"row 2.*rounded"):
+        column("1.36E+12", "1.37E+12").days()
+
+
+def test_dates_that_seem_to_start_with_a_short_year_are_not_read_day_first():
+    cells = ("24-12-01", "24-12-15", "25-01-20")
+    with pytest.raises(InputError, match='date_order to "ymd"'):
+        column(*cells).days()
+    assert column(*cells, date_order="ymd").days()[0].item() == date(2024, 12, 1)
+    assert column("24-12-24", "15-01-25").days()[1].item() == date(2025, 1, 15)
+
+
+def test_whole_numbers_may_be_written_with_decimals():
+    assert column("1.00", ".00", "1.000000", "0.000000").yes_no().tolist() == [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["case,vaccinated", "case,vaccinated", "control,vaccinated", "case,unvaccinated"],
+        ["case,jab,site", "control,no,South", "case,yes,North", "case,yes,North"],
+    ],
+)
+def test_a_column_may_be_named_like_one_of_its_values(lines):
+    dataset = read("\n".join(lines))
+    assert dataset.column("case").matches(["case"]).sum() == 2
+    assert (dataset.rows, dataset.warnings) == (3, [])
+
+
+def test_rows_swallowed_by_stray_quotes_are_reported():
+    (warning,) = read('id,note,v\n1,"bad,1\n2,x,0\n3,worse",0\n4,y,1').warnings
+    assert warning.code == "merged_rows" and "row 2" in warning.message
+    assert not read('id,note,v\n1,"two,\nlines",0').warnings
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["id,site\n", "id;site", workbook([NAMES]), FRAME.head(0).to_parquet()],
+    ids=range(4),
+)
+def test_a_table_with_no_rows_is_refused_only_when_its_cells_are_needed(content):
+    dataset = read(content)
+    assert dataset.rows == 0
+    assert [warning.code for warning in describe(dataset)[1]] == ["no_rows"]
+    with pytest.raises(InputError, match="no rows"):
+        dataset.column("id")
 
 
 def test_unix_seconds_fall_on_the_day_of_their_time_zone():
@@ -220,7 +280,7 @@ def test_none_is_missing_unless_the_user_says_otherwise():
     ("content", "words"),
     [
         ("", "empty"),
-        ("a,b\n", "no rows"),
+        ("Access denied\n", "no rows"),
         ("1,2\n3,4\n", "header_row"),
         ('a,b\n1,"x\n2,y\n3,z\n', "row 2: a quote opens"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "row 3: has 3 cells"),
@@ -287,7 +347,7 @@ def test_any_bytes_give_a_table_or_a_clear_error(content):
         assert error.field.startswith("data") and error.reason
     else:
         columns, _ = describe(dataset)
-        assert dataset.rows > 0 and len(columns) == len(dataset.names)
+        assert len(columns) == len(dataset.names)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

@@ -116,9 +116,15 @@ REFUSED = {
         "analyses": ["x"],
     },
     "like an identifier": {
-        "intake": [intake(who=f"{'a' * i}") for i in range(1, 30)],
+        "intake": [intake(who=f"{'a' * i}", email=f"e{i}") for i in range(1, 30)],
+        "covariates": ["email"],
+    },
+    '"global_id" is an identifier': {
+        "intake": [intake(who=1), intake(who=2)],
+        "weekly": reports(who=1),
         "covariates": ["global_id"],
     },
+    "weekly: there are column names but no rows": {"weekly": pd.DataFrame(reports()).head(0)},
     "as_of: 2012-12-16 is before the epidemic": {"as_of": on(-1)},
     "is not a time zone": {"timezone": "Paris"},
     "relative_risk: missing": {"attack_rate": 0.1},
@@ -151,6 +157,28 @@ def test_leading_zeros_matter_only_where_a_file_tells_people_apart_by_them():
     assert fate(intake=[intake(who="007")], weekly=reports(who="7")) == "unvaccinated"
     both = [intake(who="007"), intake(who="7", Q10=0)]
     assert fate(intake=both, weekly=reports(who="007")) == "unvaccinated"
+
+
+def test_a_vaccination_export_may_have_no_rows_yet(tmp_path):
+    (export := tmp_path / "vaccination.csv").write_text("global_id,timestamp,Q10,Q10b_1_open\n")
+    assert fate(vaccination=export) == "unvaccinated"
+    assert "vaccination: There are column names" in warned("no_rows", vaccination=export)
+    assert fate(vaccination=export, intake=without([intake()], "Q10")) == "complete"
+
+
+@pytest.mark.parametrize("typed", ["0013-01-05", "2913-01-05"])
+def test_an_onset_in_a_mistyped_year_is_ignored(typed):
+    assert is_case(report(10, Q6_1_open=typed, **FLU))
+
+
+def test_a_month_of_birth_may_be_written_with_a_point():
+    assert cohort(intake=[intake(Q2="06.1970")])["baseline"]["value_overall"][0].as_py() == 42
+
+
+def test_a_tick_box_of_ones_own_is_no_where_it_is_blank():
+    smoker = {"intake": {"smoker": {"column": "Q13", "codes": {"yes": ["x"]}}}}
+    people = [intake(Q13=None), intake(who="b", Q13="x")]
+    assert fate(intake=people, mapping=smoker, covariates=["smoker"]) == "unvaccinated"
 
 
 def test_a_platform_need_not_ask_every_question():

@@ -1,6 +1,7 @@
 """One group's estimate, by each design and method."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,15 @@ from velab.estimate.study import Group
 from velab.regression import INTERCEPT, VACCINATED, Effect, Fit, NotEstimableError
 from velab.regression.fit import Arms, Model, make_model
 from velab.regression.newton import maximise
-from velab.regression.report import few_cases, finite_or_none, fit_warnings, term_rows, warning
+from velab.regression.report import (
+    NO_DEVIANCE_TEST,
+    TOO_LARGE,
+    few_cases,
+    finite_or_none,
+    fit_warnings,
+    term_rows,
+    warning,
+)
 from velab.stats.correction import corrected_odds_ratio
 from velab.stats.mantel_haenszel import pooled_odds_ratio, pooled_risk_ratio
 from velab.stats.ratios import Ratio, risk_ratio
@@ -110,6 +119,8 @@ def _regression(found: Findings, fit: Fit, where: str) -> None:
     found.warnings += fit_warnings(fit, where)
     if (p := found.terms[1]["p_deviance"]) is not None:
         found.numbers["p_deviance"] = p
+    elif not fit.note:
+        found.notes.append(NO_DEVIANCE_TEST)
     cohort, odds_limits, risk_limits = found.measure == "risk_ratio", None, None
     size = len(fit.effects)
     if isinstance(fit, FirthFit):
@@ -136,9 +147,14 @@ def _profile_terms(found: Findings, fit: FirthFit, vaccine: tuple[float, float])
     rows = [row for row, label in pairs if label.role == "fitted"]
     affordable = len(fit.design.x) * len(rows) ** 3 <= MOST_PROFILING
     for column, row in enumerate(rows):
-        if column == 1 or (column and affordable):
-            limits = vaccine if column == 1 else _profile_limits(fit, column, found.level)
+        limits = vaccine if column == 1 else None
+        if column > 1 and affordable:
+            with suppress(NotEstimableError):
+                limits = _profile_limits(fit, column, found.level)
+        if limits:
             row["odds_ratio_lower"], row["odds_ratio_upper"] = map(finite_or_none, limits)
+            if math.inf in limits:
+                row["note"] = row["note"] or TOO_LARGE
         else:
             row["note"] = f"{row['note'] or ''} These limits are Wald's.".lstrip()
 

@@ -64,7 +64,10 @@ class FirthFit(Fit):
     def deviance_p(self, term: str) -> float:
         """The penalised likelihood-ratio test, which agrees with the profile limits."""
         own = self.design.of(term)
-        without = _maximise(self.model, np.zeros(len(own)), ~own)
+        try:
+            without = _maximise(self.model, np.zeros(len(own)), ~own)
+        except NotEstimableError:
+            return math.nan
         return chi_squared_p(without.deviance - self.solution.deviance, int(own.sum()))
 
     def profile(self, column: int, level: float) -> tuple[Fit, Fit]:

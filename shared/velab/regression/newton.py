@@ -110,7 +110,7 @@ def _climb(
         # A long step against a row can land where the likelihood is too flat to come back from.
         size = min(1, ((margin.clip(0) + 5) / (-gain).clip(1)).min())
         # Armijo's rule: a step that gains next to nothing has jumped across the maximum.
-        ceiling, promised = current * (1 + 1e-10), max(score @ step, 0) / 2
+        ceiling, promised = current * (1 + 1e-10), max(float(score @ step), 0) / 2
         while (tried := deviance(margin + size * gain, weights)) > ceiling - size * promised:
             size /= 2
         beta, margin, current = beta + size * step, margin + size * gain, tried

@@ -12,6 +12,10 @@ from velab.regression.fit import Arms, Fit
 from velab.regression.inference import Effect
 
 FEW_CASES = 5
+NO_DEVIANCE_TEST = (
+    "No deviance test: part of this term has no finite estimate, or the fit without it failed."
+)
+TOO_LARGE = "The odds ratio or a limit is too large to write. See log_odds_ratio."
 
 _NUMBERS = (
     *("odds_ratio", "odds_ratio_lower", "odds_ratio_upper"),
@@ -68,29 +72,26 @@ def _note(label: Label, effect: Effect, overflows: bool, untested: bool) -> str 
     if label.term == INTERCEPT:
         return "The odds with every term at 0 or its reference. It has no deviance test."
     if overflows:
-        return "The odds ratio or a limit is too large to write. See log_odds_ratio."
-    return "No deviance test: part of this term has no finite estimate." if untested else None
+        return TOO_LARGE
+    return NO_DEVIANCE_TEST if untested else None
 
 
 def _named(labels: list[Label]) -> str:
     return listing((f"{x.term} ({x.level})" if x.level else x.term for x in labels), most=10)
 
 
-def few_cases(arms: Arms, where: str = "") -> Iterator[RunWarning]:
-    for arm, cases in (
-        ("vaccinated", arms.cases_vaccinated),
-        ("unvaccinated", arms.cases_unvaccinated),
-    ):
-        if cases < FEW_CASES:
-            message = f"Fewer than {FEW_CASES} cases among the {arm} ({cases:g})."
-            yield warning("few_cases", where, f"{message} Limits and P values are not reliable.")
+def few_cases(arms: Arms, where: str = "", fewest: int = FEW_CASES) -> Iterator[RunWarning]:
+    cases = {"vaccinated": arms.cases_vaccinated, "unvaccinated": arms.cases_unvaccinated}
+    if few := " and the ".join(arm for arm, number in cases.items() if number < fewest):
+        message = f"Under {fewest} cases among the {few}."
+        yield warning("few_cases", where, f"{message} Neither limits nor P values can be trusted.")
 
 
 def warning(code: str, where: str, message: str) -> RunWarning:
     return RunWarning(code, f"{where}: {message}" if where else message)
 
 
-def fit_warnings(fit: Fit, where: str = "") -> list[RunWarning]:
+def fit_warnings(fit: Fit, where: str = "", fewest_cases: int = FEW_CASES) -> list[RunWarning]:
     """`where` names the analysis or the group, and starts each message."""
     design, found = fit.design, []
     for role, why in (("constant", "having one value only"), ("collinear", "being collinear")):
@@ -107,5 +108,5 @@ def fit_warnings(fit: Fit, where: str = "") -> list[RunWarning]:
             message += " The vaccine's effect is still defined, by the other rows."
         found.append(warning("separation", where, message))
     if fit.model.arms:
-        found.extend(few_cases(fit.model.arms, where))
+        found.extend(few_cases(fit.model.arms, where, fewest_cases))
     return found

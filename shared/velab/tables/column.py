@@ -51,7 +51,9 @@ def _folded(texts: pa.Array) -> pa.Array:
     """Without the differences that mean nothing: case, runs of spaces, and 1.0 for 1."""
     folded = pc.utf8_lower(pc.utf8_normalize(texts, "NFKC"))
     folded = pc.replace_substring_regex(folded, r"[\s\x{a0}]+", " ")
-    return pc.replace_substring_regex(folded, r"^(-?\d+)[.,]00?$", r"\1")
+    # Three zeros may be thousands. SPSS writes 0 as .00.
+    folded = pc.replace_substring_regex(folded, r"^(0?[.,]0+)$", "0")
+    return pc.replace_substring_regex(folded, r"^(-?\d+)[.,](00?|0{4,})$", r"\1")
 
 
 def as_text(value: Cell) -> str:
@@ -86,6 +88,10 @@ class Column:
     def _refuse(self, distinct: Flags, reason: str) -> None:
         if distinct.any():
             raise self.error(distinct[self.codes], reason)
+
+    def _refuse_rounded(self, what: str) -> None:
+        rounded = numerals.matching(self.texts, r"^\d[.,]\d{1,6}E\+\d\d$")
+        self._refuse(rounded, f"is {what} that a spreadsheet has rounded. Export it as text.")
 
     def _is_one_of(self, words: Iterable[str]) -> Flags:
         wanted = _folded(pa.array([word.strip() for word in words], pa.string()))
@@ -161,8 +167,7 @@ class Column:
 
     def identifiers(self) -> pa.DictionaryArray:
         """Text as written, null if missing, so 007 is not 7. But 7.0, from a data frame, is."""
-        mangled = numerals.matching(self.texts, r"^\d[.,]\d{1,6}E\+\d\d$")
-        self._refuse(mangled, "is an identifier that a spreadsheet has rounded. Export it as text.")
+        self._refuse_rounded("an identifier")
         encoded = pc.replace_substring_regex(self.texts, r"^(\d+)\.0$", r"\1").dictionary_encode()
         indices = pa.array(encoded.indices.to_numpy()[self.codes], mask=self.missing)
         return pa.DictionaryArray.from_arrays(indices, encoded.dictionary)
@@ -205,15 +210,24 @@ class Column:
         return "."
 
     def times(
-        self, *, timezone: str = "UTC", months: bool = False, latest_year: int = 2068
+        self,
+        *,
+        timezone: str = "UTC",
+        months: bool = False,
+        latest_year: int = 2068,
+        any_year: bool = False,
     ) -> dates.Times:
         """Dates and times as written, to the microsecond; NaT where missing.
 
         `timezone` places Unix seconds. With `months`, 1969-04 is the first of that month. A
-        two-digit year is the latest that is not after `latest_year`.
+        two-digit year is the latest that is not after `latest_year`. A year such as 0213 is
+        refused, unless `any_year` is set.
         """
+        self._refuse_rounded("a time")
         order = self.conventions.date_order
         if order is None:
+            reason = 'could start or end with its year. Set date_order to "ymd" or "dmy".'
+            self._refuse(dates.seem_year_first(self.texts), reason)
             shown = dates.orders_shown(self._present)
             order = min(shown) if shown else self.conventions.usual_date_order
         if order is None:
@@ -224,11 +238,11 @@ class Column:
             self._present, order or "dmy", timezone=timezone, months=months, latest_year=latest_year
         )
         times = self._spread(present, "NaT").astype(present.dtype)
-        bad = np.isnat(times) & ~self._absent
+        bad = (np.isnat(times) if any_year else ~dates.plausible(times)) & ~self._absent
         if bad.any() and (dates.depends_on_order(self.texts) & bad).any():
             self._refuse(bad, f'is not a date in the order "{order}".')
         self._refuse(bad, "is not a date.")
         return times[self.codes]
 
-    def days(self, *, timezone: str = "UTC") -> dates.Times:
-        return self.times(timezone=timezone).astype("datetime64[D]")
+    def days(self, *, timezone: str = "UTC", any_year: bool = False) -> dates.Times:
+        return self.times(timezone=timezone, any_year=any_year).astype("datetime64[D]")

@@ -18,6 +18,8 @@ from velab.errors import InputError, RunWarning, not_one_of, quote
 from velab.tables.column import Column, Conventions, Flags
 from velab.tables.parts import COMPRESSED
 
+NO_ROWS = "there are column names but no rows."
+
 
 class Reading(msgspec.Struct, frozen=True):
     """How a file was read. Null is what does not apply, or what the file does not show."""
@@ -83,6 +85,8 @@ class Dataset:
 
     def column(self, name: str, asked_in: str = "") -> Column:
         """The column that the spec's field `asked_in` names, ignoring case and spaces."""
+        if not self.rows:
+            raise InputError(self.label, NO_ROWS)
         positions, where = self._positions(name), asked_in or self.label
         if not positions:
             raise InputError(where, not_one_of(name, f"a column of {self.label}", self.names))

@@ -24,9 +24,14 @@ _YEARS = (1800, 2200)
 
 _DAY_AND_TIME = (
     r"(?i)^(?P<day>.+?)(?:(?:T|:|,?\s+)(?P<hour>\d{1,2})[:h](?P<minute>\d\d)"
-    r"(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]m)?"
-    r"\s*(?:Z|UTC|GMT|[CEW]ES?T|BST)?\s*(?:[+-]\d\d(?::?\d\d)?)?)?$"
+    r"(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?P<half>[ap]\.?m\.?)?"
+    r"\s*(?:Z|UTC|[A-Z]{2,3}T)?\s*(?:[+-]\d\d(?::?\d\d)?)?)?$"
 )
+# Danish and Finnish spreadsheets write 14.30.
+_DOTTED_TIME = r"^(\S+[-/.]\d+[-/.]\d+ +\d{1,2})\.(\d\d)"
+# 201302, 20130225 and 20130225143000. A data frame with gaps adds .0.
+_COMPACT = r"^((?:19|20)\d\d)([01]\d)(?:([0-3]\d)(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?)?)?(?:\.0)?$"
+_SHORT_YEAR_FIRST = r"^(1[3-9]|[23]\d)[-/.](0\d|1[0-2])[-/.]([0-2]\d|3[01])\b"
 _NUMERIC_DAY = r"^(\d{1,2})[-/.] ?(\d{1,2})[-/.] ?(\d{4}|\d\d)\b"
 _MONTH_NAMES = (
     "january janvier janv|february fevrier fevr fev|march mars|april avril avr|may mai|june juin|"
@@ -51,6 +56,19 @@ def orders_shown(texts: pa.Array) -> set[str]:
     """The orders that some date needs in order to be one, as 25/12/2024 needs "dmy"."""
     pairs = [(a, b) for a, b in _numeric_days(texts) if min(a, b) <= 12 < max(a, b) <= 31]
     return {"dmy" if first > 12 else "mdy" for first, _ in pairs}
+
+
+def seem_year_first(texts: pa.Array) -> NDArray[np.bool_]:
+    """Dates such as 24-12-16, if all are such and their last number varies far more than their
+    first, as days do more than years."""
+    short = numerals.matching(texts, _SHORT_YEAR_FIRST)
+    if not short.any() or (numerals.matching(texts, _NUMERIC_DAY) & ~short).any():
+        return np.zeros_like(short)
+    first, last = (
+        numerals.parse(pc.utf8_slice_codeunits(texts.filter(short), start, start + 2), ".")
+        for start in (0, 6)
+    )
+    return short if np.ptp(last) > np.ptp(first) + 5 else np.zeros_like(short)
 
 
 def _day(text: str, order: str, months: bool, latest_year: int) -> date | None:
@@ -87,6 +105,9 @@ def _microseconds(seconds: NDArray[np.float64]) -> NDArray[np.timedelta64]:
 def _written(texts: pa.Array, order: str, months: bool, latest_year: int) -> Times:
     with suppress(pa.ArrowInvalid):
         return np.array(texts.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+    if numerals.matching(texts, _DOTTED_TIME).any():
+        texts = pc.replace_substring_regex(texts, rf"{_DOTTED_TIME}\.", r"\1:\2:")
+        texts = pc.replace_substring_regex(texts, _DOTTED_TIME, r"\1:\2")
     fields = pc.extract_regex(texts, _DAY_AND_TIME)
     days = fields.field("day").fill_null("").dictionary_encode()
     distinct = [_day(text, order, months, latest_year) for text in days.dictionary.to_pylist()]
@@ -94,7 +115,7 @@ def _written(texts: pa.Array, order: str, months: bool, latest_year: int) -> Tim
         np.nan_to_num(numerals.parse(pc.replace_substring(fields.field(name), ",", "."), "."))
         for name in ("hour", "minute", "second")
     )
-    am, pm = (numerals.matching(fields.field("half"), f"(?i){half}") for half in ("am", "pm"))
+    am, pm = (numerals.matching(fields.field("half"), f"(?i){half}") for half in "ap")
     valid = (hour < np.where(am | pm, 13, 24)) & (minute < 60) & (second < 60)
     hour = np.where(am | pm, hour % 12 + 12 * pm, hour)
     times = np.array(distinct, _UNIT)[days.indices.to_numpy()]
@@ -121,12 +142,18 @@ def _counted(numbers: NDArray[np.float64], timezone: str, months: bool) -> Times
     return times
 
 
+def _spelt_out(texts: pa.Array) -> pa.Array:
+    """Compact dates with their separators, unless they are Unix times that look so by chance."""
+    compact = numerals.matching(texts, _COMPACT)
+    if compact.sum() <= (numerals.matching(texts, r"^-?\d{6}") & ~compact).sum() / 2:
+        return texts
+    spelt = pc.replace_substring_regex(texts, _COMPACT, r"\1-\2-\3 \4:\5:\6")
+    return pc.if_else(compact, pc.utf8_rtrim(spelt, "- :"), texts)
+
+
 def parse(texts: pa.Array, order: str, *, timezone: str, months: bool, latest_year: int) -> Times:
     """NaT for what is not a date. See `Column.times` for the options."""
-    compact = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)$"
-    if numerals.matching(texts, r"^\d{6}(\d\d)?$").any():
-        texts = pc.replace_substring_regex(texts, compact, r"\1-\2-\3")
-        texts = pc.replace_substring_regex(texts, r"^((?:19|20)\d\d)([01]\d)$", r"\1-\2")
+    texts = _spelt_out(texts)
     counted = numerals.matching(texts, r"^-?\d+([.,]\d+)?([eE]\+?\d+)?$")
     if months:
         counted &= ~numerals.matching(texts, r"^(0?\d|1[0-2])\.\d{4}$")
@@ -134,8 +161,12 @@ def parse(texts: pa.Array, order: str, *, timezone: str, months: bool, latest_ye
     numbers = numerals.parse(pc.replace_substring(texts.filter(counted), ",", "."), ".")
     times[counted] = _counted(np.nan_to_num(numbers), timezone, months)
     times[~counted] = _written(texts.filter(~counted), order, months, latest_year)
+    return times
+
+
+def plausible(times: Times) -> NDArray[np.bool_]:
     first, last = (np.datetime64(str(year), "us") for year in _YEARS)
-    return np.where((first <= times) & (times < last), times, _NAT)
+    return (first <= times) & (times < last)
 
 
 def depends_on_order(texts: pa.Array) -> NDArray[np.bool_]:

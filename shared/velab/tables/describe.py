@@ -33,7 +33,7 @@ def _type(column: Column) -> _Type:
         return "number" if column.is_numeric and not padded else "text"
     for order in ("dmy", "mdy"):
         times = dates.parse(sample, order, timezone="UTC", months=True, latest_year=2068)
-        if not np.isnat(times).any():
+        if dates.plausible(times).all():
             return "date"
     return "text"
 

@@ -20,6 +20,7 @@ from velab.regression import (
     fit_warnings,
     term_rows,
 )
+from velab.regression.report import NO_DEVIANCE_TEST
 from velab.stats.ratios import zhang_yu
 from velab.web_cohort.cohort import Cohort
 from velab.web_cohort.columns import ARMS, Row, with_limits
@@ -162,20 +163,14 @@ class Study:
         except NotEstimableError as error:
             self.warnings.append(RunWarning("no_estimate", f"{name}: {error}"))
             return row | {"note": str(error)}, []
-        self._warn(fit, row)
+        self.warnings += fit_warnings(fit, name, self._spec.rules.few_cases)
         row |= self._estimates(fit, sample.risk(~sample.vaccinated), analysis)
         return row, [{"analysis": name} | term for term in sample.terms(fit)]
 
-    def _warn(self, fit: Fit, row: Row) -> None:
-        name, fewest = row["analysis"], self._spec.rules.few_cases
-        self.warnings += [w for w in fit_warnings(fit, name) if w.code != "few_cases"]
-        if arms := " and the ".join(arm for arm in ARMS if row[f"cases_{arm}"] < fewest):
-            message = f"{name}: Under {fewest} cases among the {arms}."
-            advice = "Neither limits nor P values can be trusted."
-            self.warnings.append(RunWarning("few_cases", f"{message} {advice}"))
-
     def _estimates(self, fit: Fit, baseline_risk: float, analysis: Analysis) -> Row:
         spec, vaccine, note = self._spec, fit.vaccine, fit.note
+        if math.isnan(p_deviance := fit.deviance_p(VACCINATED)):
+            note = note or NO_DEVIANCE_TEST
         ve = np.array(vaccine.ve(spec.level))
         measures: dict[str, Iterable[float]] = {
             "ve": ve,
@@ -193,7 +188,7 @@ class Study:
             "log_odds_ratio_se": vaccine.se,
             "df": fit.df,
             "p_wald": vaccine.p,
-            "p_deviance": fit.deviance_p(VACCINATED),
+            "p_deviance": p_deviance,
             "note": note,
         }
         least = 0 if spec.floor_at_zero else -math.inf

@@ -67,6 +67,9 @@ class Season:
             if (given := getattr(spec, name)) is not None
         }
         population = surveys.pop("population", None)
+        # Early in a season, nobody has answered about vaccination yet.
+        if "vaccination" in surveys and not surveys["vaccination"].data.rows:
+            del surveys["vaccination"]
         self.people, submissions = identify(list(surveys.values()))
         self.submissions = dict(zip(surveys, submissions, strict=True))
         self.intake, self.weekly = submissions[:2]
@@ -81,7 +84,7 @@ class Season:
         self.first_doses = self.later_doses = None
         if "vaccination" in surveys:
             self.later_doses = _doses(surveys["vaccination"], self.submissions["vaccination"])
-        if intake.has("vaccinated") or not self.later_doses:
+        if intake.has("vaccinated") or spec.vaccination is None:
             self.first_doses = _doses(intake, self.intake)
 
         self.onset = self._onsets(weekly, spec.rules.onset_days)
@@ -119,7 +122,7 @@ class Season:
         """The fever date, else the symptom date, else the report's day."""
         reported = onset = self.weekly.day
         for name in ("symptom_date", "fever_date"):
-            days = weekly.days(name)
+            days = weekly.days(name, any_year=True)
             given = day_numbers(days)
             plausible = (reported - longest <= given) & (given <= reported)
             ignored = ~plausible & ~np.isnat(days)

@@ -5,6 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta, field
 
+from velab.regression.report import FEW_CASES
 from velab.specs.base import Data, Section, Spec
 from velab.tables.options import DateOrder
 
@@ -147,7 +148,7 @@ class CohortRules(Section, frozen=True, kw_only=True):
     ] = field(default_factory=lambda: ["asthma", "diabetes", "lung", "heart", "kidney", "immune"])
     few_cases: Annotated[
         int, Meta(ge=0, le=1000, description="Warn when an arm has fewer cases than this.")
-    ] = 5
+    ] = FEW_CASES
 
 
 class WebCohortSpec(Spec, frozen=True, kw_only=True, tag="web_cohort"):

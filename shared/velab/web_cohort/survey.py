@@ -135,10 +135,10 @@ class Survey:
             advice += f", or a column of ages in {self.field('age')}"
         raise InputError(self.name, f"{reason} {advice}. Its columns: {listing(self.data.names)}.")
 
-    def days(self, name: str) -> Times:
+    def days(self, name: str, *, any_year: bool = False) -> Times:
         if name in self._unasked:
             return np.full(self.data.rows, "NaT", "datetime64[D]")
-        return self.column(name).days(timezone=self.timezone)
+        return self.column(name).days(timezone=self.timezone, any_year=any_year)
 
     def yes(self, name: str, asked_in: str) -> Flags:
         """The rows that say yes to a question or tick a box. Unknown is not yes."""
@@ -234,7 +234,8 @@ class Survey:
             self.remark("unknown_code", stray)
         elif listed.any() and (answers < 0).all():
             self.warn("unknown_code", f"every answer in column {column.name} means unknown.")
-        if tick and name in self._usual:
+        # A column that holds nothing but a yes or a blank is a tick box.
+        if tick and (name in self._usual or (list(codes) == ["yes"] and not others.any())):
             answers[~listed & column.missing] = 0
         return Categories(answers, levels)
 

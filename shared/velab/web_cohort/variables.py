@@ -10,6 +10,7 @@ import numpy as np
 from velab.errors import InputError, not_one_of, quote
 from velab.limits import Limits
 from velab.models.terms import Flags, Floats
+from velab.tables import numerals
 from velab.tables.column import Categories
 from velab.web_cohort.participants import Ints
 from velab.web_cohort.spec import CohortCovariate, WebCohortSpec
@@ -62,7 +63,8 @@ class Characteristics:
             ages = np.floor(column.numbers())
         else:
             column = intake.column("birth_month")
-            if column.is_numeric and (np.abs(column.numbers()) < 2200).sum() > intake.data.rows / 2:
+            years = numerals.matching(column.texts, r"^(\d{1,3}|19\d\d|20\d\d)([.,]\d{1,3})?$")
+            if years[column.codes].sum() > intake.data.rows / 2:
                 advice = f"For ages in years, name the column in {intake.field('age')}."
                 raise column.error(~column.missing, f"is not a month of birth (YYYY-MM). {advice}")
             born = column.times(timezone=intake.timezone, months=True, latest_year=start.year + 1)
@@ -136,6 +138,8 @@ class Characteristics:
             known = ["age_group", *self.questions(), *intake.data.names]
             raise InputError(field, not_one_of(name, "a question or a column of intake", known))
         column = intake.column(name)
+        if column.name == intake.column("id").name:
+            raise InputError(field, f"{quote(name)} is an identifier. Leave it out.")
         if asked.cuts:
             return _grouped(name, column.numbers(), asked.cuts, f"{field}.cuts", age=False)
         if not asked.categorical and column.numeric_share > _MOSTLY:

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from velab.errors import InputError, RunWarning
+from velab.errors import InputError, RunWarning, listing
 from velab.limits import Limits
 from velab.tables.dataset import Reading
 from velab.tables.options import ReadOptions, how_to_set
@@ -157,15 +157,22 @@ def _read_regular(
     return list(table.columns)
 
 
+def _holds_rows(cell: str, dialect: _Dialect, width: int) -> bool:
+    """Two stray quotes in a column make one cell of all between them: a row for each line break."""
+    return cell.count(dialect.delimiter) == cell.count("\n") * (width - 1) > 0
+
+
 def _read_irregular(
     file: IO[bytes], dialect: _Dialect, skip: int, width: int, warnings: list[RunWarning]
 ) -> list[pa.ChunkedArray]:
     """Python's reader, for short rows, spaces around quotes, and line breaks in cells."""
     short: list[int] = []
+    merged: list[int] = []
 
     def rows(lines: IO[str], strict: bool) -> Iterator[list[str]]:
         lines.seek(0)
         short.clear()
+        merged.clear()
         number = 0
         try:
             for number, row in enumerate(dialect.rows(lines, strict), 1):
@@ -179,6 +186,8 @@ def _read_irregular(
                     raise InputError(f"row {number}", f"{reason} {advice}")
                 if len(row) < width and any(cell.strip() for cell in row[1:]):
                     short.append(number)
+                if any(_holds_rows(cell, dialect, width) for cell in row if "\n" in cell):
+                    merged.append(number)
                 yield row
         except csv.Error:
             if strict:
@@ -199,4 +208,10 @@ def _read_irregular(
             "header. Their last cells count as missing. Is the file cut short?"
         )
         warnings.append(RunWarning("short_rows", message))
+    if merged:
+        message = (
+            "A quoted cell seems to hold whole rows, which are not counted: "
+            f"row {listing(merged, 5)}. Remove any stray quotes there."
+        )
+        warnings.append(RunWarning("merged_rows", message))
     return columns

@@ -30,11 +30,16 @@ def _is_title(row: Sequence[str], width: int) -> bool:
     return is_remark or 2 * named <= width
 
 
+def _names_every_column(row: Sequence[str], width: int) -> bool:
+    cells = _filled(row)
+    return len(cells) + (not row[0].strip()) >= width and not any(map(_VALUE.fullmatch, cells))
+
+
 def _is_flawless(rows: Rows, index: int, width: int) -> bool:
     """Whether a row names every column, with words that are not among the values below it."""
-    row = [cell.strip() for cell in rows[index]]
-    if len(_filled(row)) + (not row[0]) < width or any(map(_VALUE.fullmatch, row)):
+    if not _names_every_column(rows[index], width):
         return False
+    row = [cell.strip() for cell in rows[index]]
     below = [other for other in rows[index + 1 : _JUDGED_ROWS] if other != rows[index]]
     return not any(
         a and a == b.strip() for other in below for a, b in zip(row, other, strict=False)
@@ -51,6 +56,8 @@ def find(rows: Rows) -> int | None:
             if 2 * sum(bool(_VALUE.fullmatch(cell)) for cell in cells) > len(cells):
                 break
             candidates.append(index)
+    if candidates and _names_every_column(rows[candidates[0]], width):
+        return candidates[0]
     flawless = (index for index in candidates[:5] if _is_flawless(rows, index, width))
     return next(flawless, candidates[0] if candidates else None)
 

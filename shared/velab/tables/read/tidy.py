@@ -14,7 +14,7 @@ from velab.errors import InputError, RunWarning, listing
 from velab.limits import Limits
 from velab.tables import dates, numerals
 from velab.tables.column import MISSING, Conventions, Flags
-from velab.tables.dataset import Dataset, Reading, without_unused
+from velab.tables.dataset import NO_ROWS, Dataset, Reading, without_unused
 from velab.tables.options import ReadOptions
 
 _BLANKS = " \t\r\n\x00\x0b\x0c\u00a0\u2009\u200b\u202f\u3000\ufeff"
@@ -75,6 +75,18 @@ def _rows_where(cells: pa.DictionaryArray, distinct: pa.Array) -> Flags:
     return flags
 
 
+def _repeated_headers(named: Sequence[tuple[str, pa.DictionaryArray]]) -> Flags:
+    """The rows that repeat the header, unless every name is also a value in other rows, as in
+    columns named case and vaccinated."""
+    repeated, fewest = np.ones(len(named[0][1]), bool), len(named[0][1])
+    for name, column in named:
+        if repeated.any():
+            same = _rows_where(column, pc.equal(column.dictionary, name))
+            repeated &= same
+            fewest = min(fewest, int(same.sum()))
+    return repeated if repeated.sum() == fewest else np.zeros_like(repeated)
+
+
 def _footer(cells: Sequence[pa.DictionaryArray], filled: Flags) -> list[int]:
     """The last rows, if they are a total or remarks, which fill the first column only."""
     footer, rows = [], np.flatnonzero(filled)
@@ -111,10 +123,7 @@ def tidy(raw: RawTable, options: ReadOptions, limits: Limits) -> Dataset:
         keep |= _rows_where(column, _has_text(column.dictionary))
 
     if header_row:
-        repeated = keep.copy()
-        for name, column in named:
-            if repeated.any():
-                repeated &= _rows_where(column, pc.equal(column.dictionary, name))
+        repeated = _repeated_headers(named)
         repeated[_footer(cells, keep)] = True
         keep &= ~repeated
         if repeated.any():
@@ -122,7 +131,10 @@ def tidy(raw: RawTable, options: ReadOptions, limits: Limits) -> Dataset:
             message = f"Rows that hold a total, a remark or the header again were left out: {rows}."
             warnings.append(RunWarning("skipped_rows", message))
     if not keep.any():
-        raise InputError("", "there are column names but no rows.")
+        # A lone cell is more likely a message, saved in place of the table.
+        if len(names) == 1:
+            raise InputError("", NO_ROWS)
+        warnings.append(RunWarning("no_rows", NO_ROWS.capitalize()))
     # A data frame's categories may include some that no row has.
     if not (keep.all() and header_row):
         cells = [_kept(column, keep) for column in cells]
