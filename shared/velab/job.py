@@ -15,8 +15,7 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from velab.errors import InputError
-from velab.errors import RunWarning as RunWarning
+from velab.errors import InputError, RunWarning
 from velab.limits import DEFAULT_LIMITS, Limits
 from velab.specs.base import Spec
 from velab.tables.dataset import Dataset

@@ -136,3 +136,9 @@ def test_a_profile_limit_too_large_to_write_has_a_note():
     data = [row | {"x": row["y"] / 100} for row in table(10, 20, 30, 20)]
     term = estimate(data, method="firth", adjust=["x"])["terms"].to_pylist()[2]
     assert term["odds_ratio_upper"] is None and "too large" in term["note"]
+
+
+def test_a_value_in_neither_list_is_named():
+    data = [*table(5, 6, 7, 8), {"y": "Negative.", "v": 1, "n": 3}]
+    [warning] = estimate(data, outcome={"column": "y", "yes": [1], "no": [0]}).warnings
+    assert warning.message.endswith('outcome: 1. Their values include "Negative.".')

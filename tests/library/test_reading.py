@@ -362,3 +362,12 @@ def test_any_bytes_give_a_table_or_a_clear_error(content):
 def test_a_spec_file_may_be_in_any_usual_encoding(tmp_path, text, encoding):
     (tmp_path / "spec.txt").write_bytes(text.encode(encoding))
     assert velab.run(tmp_path / "spec.txt").spec["labels"] == {"site": "Évry"}
+
+
+def test_durations_are_days_and_periods_are_never_read_as_numbers():
+    frame = pd.DataFrame({"delay": pd.to_timedelta([14 * 24, 36], "h")})
+    frame["month"] = pd.period_range("2024-01", periods=2, freq="M")
+    dataset = read(frame.to_parquet())
+    assert dataset.column("delay", "").numbers().tolist() == [14, 1.5]
+    assert list(dataset.names) == ["delay"]
+    assert '"month"' in dataset.warnings[0].message

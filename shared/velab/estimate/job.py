@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from velab.errors import quote
+from velab.errors import RunWarning, quote
 from velab.estimate.analysis import analyse
 from velab.estimate.findings import results_schema
 from velab.estimate.spec import EstimateSpec, checked
 from velab.estimate.study import Study
-from velab.job import Context, Job, Outcome, Partial, RunWarning, pack, unpack
+from velab.job import Context, Job, Outcome, Partial, pack, unpack
 from velab.regression import TERMS_SCHEMA
 from velab.tables.parts import Part
 

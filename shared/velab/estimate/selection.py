@@ -105,7 +105,13 @@ class Selection:
         status = self._status(column, given, field)
         self.keep_known(f"{field}_known", [column], [status == MISSING])
         if given.yes and given.no:
-            self.keep(f"{field}_listed", status != UNLISTED, f"are in neither list of {field}")
+            unlisted = self.kept & (status == UNLISTED)
+            self.keep(f"{field}_listed", ~unlisted, f"are in neither list of {field}")
+            if unlisted.any():
+                texts = column.texts.take(np.unique(column.codes[unlisted])[:20])
+                values = listing(map(quote, texts.to_pylist()))
+                message = f"Rows left out as in neither list of {field}: {unlisted.sum():,}."
+                self.warn("unlisted_value", f"{message} Their values include {values}.")
         return np.asarray(status == 1)
 
     def vaccinated(self, given: Vaccination) -> Flags:

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from velab.errors import listing
-from velab.job import Context, Job, Outcome, Partial, RunWarning, pack, unpack
+from velab.errors import RunWarning, listing
+from velab.job import Context, Job, Outcome, Partial, pack, unpack
 from velab.tables.parts import Part
 from velab.web_cohort import plan
 from velab.web_cohort.analysis import Study

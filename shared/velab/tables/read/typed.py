@@ -6,10 +6,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from velab.errors import InputError
+from velab.errors import InputError, RunWarning, listing, quote
 from velab.limits import Limits
 from velab.tables.dataset import Reading
 from velab.tables.read.tidy import RawTable
+
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def is_frame(value: object) -> bool:
@@ -38,6 +40,9 @@ def _as_text(values: pa.Array) -> pa.Array:
         values = pc.local_timestamp(values)
     if pa.types.is_timestamp(values.type):
         values = values.cast(pa.timestamp("us"), safe=False)
+    if pa.types.is_duration(values.type):
+        ticks = values.cast(pa.int64()).cast(pa.float64(), safe=False)
+        values = pc.divide(ticks, 86_400.0 * _TICKS_A_SECOND[values.type.unit])
     if pa.types.is_floating(values.type):
         # Whole numbers may be identifiers, which Arrow would write as 1e+10.
         wide = values.cast(pa.float64())
@@ -55,6 +60,13 @@ def from_arrow(table: pa.Table, kind: str) -> RawTable:
     return RawTable(table.column_names, columns, Reading(kind))
 
 
+def _is_plain(field: pa.Field) -> bool:
+    """The periods and intervals of pandas are stored as numbers that mean something else."""
+    name = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode(errors="replace")
+    name = getattr(field.type, "extension_name", name)
+    return not (pa.types.is_nested(field.type) or name.startswith("pandas."))
+
+
 def read_parquet(file: IO[bytes], limits: Limits) -> RawTable:
     try:
         metadata = pq.read_metadata(file)
@@ -70,8 +82,12 @@ def read_parquet(file: IO[bytes], limits: Limits) -> RawTable:
             use_threads=False
         )
         table.validate(full=True)
-        flat = [i for i, field in enumerate(table.schema) if not pa.types.is_nested(field.type)]
-        return from_arrow(table.select(flat), "parquet")
+        plain = [i for i, field in enumerate(table.schema) if _is_plain(field)]
+        raw = from_arrow(table.select(plain), "parquet")
+        if others := listing(quote(field.name) for field in table.schema if not _is_plain(field)):
+            message = f"Left out, as lists, records, periods or intervals: {others}."
+            raw.warnings.append(RunWarning("columns_left_out", f"{message} Save them as text."))
+        return raw
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError):
