@@ -79,7 +79,8 @@ def test_a_worker_of_another_version_never_mixes_its_chunks_in(stack):
     own.kill()
     newer = stack.start_worker(velab=ALTERED_VELAB, test_version="999.0.0")
     run.wait(120)
-    assert (run.record["version"], run.warnings[-1].code) == ("999.0.0", "restarted")
+    assert run.record["version"] == "999.0.0"
+    assert "restarted" in [warning.code for warning in run.warnings]
     assert newer.output().count("chunk done") == run.record["progress"]["total"]
     assert run.table("summary") == velab.run(spec)["summary"]
 

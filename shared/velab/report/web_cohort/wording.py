@@ -131,7 +131,7 @@ def warnings(spec: Row, found: Sequence[RunWarning], results: Sequence[Row]) -> 
     labels = {row["analysis"]: analysis(spec, row) for row in results}
     reworded = []
     for warning in sorted(found, key=lambda w: w.code in ("separation", "dropped_covariate")):
-        name, colon, rest = warning.message.partition(": ")
+        name, colon, rest = warning.message.replace("age_group", "age group").partition(": ")
         reworded.append(RunWarning(warning.code, labels.get(name, name) + colon + rest))
     return reworded
 
