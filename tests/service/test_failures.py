@@ -128,3 +128,10 @@ def test_a_session_frozen_within_a_batch_of_statements_loses_its_locks(stack):
         frozen.pgconn.flush()
         assert stack.sql(locks)
         until(lambda: not stack.sql(locks))
+
+
+def test_a_worker_sends_redis_no_acknowledgement_that_could_be_lost(stack, redis):
+    stack.migrate().start_api()
+    stack.start_worker()
+    assert stack.submit(SEVERAL_CHUNKS)["status"] == "succeeded"
+    assert "cmdstat_hdel" not in redis.client.info("commandstats")

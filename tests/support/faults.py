@@ -91,6 +91,12 @@ class Stack(ExitStack):
         time.sleep(0.5)
         self.redis.start()
 
+    def cut_redis_connections(self):
+        """So often that some cut falls between taking a message and acknowledging it."""
+        for _ in range(300):
+            self.redis.client.client_kill_filter(_type="normal")
+            time.sleep(0.005)
+
     def freeze_redis(self):
         self.redis.process.send_signal(signal.SIGSTOP)
         time.sleep(7)  # Past the worker's socket timeout.
@@ -119,6 +125,7 @@ FAULTS = [
     Stack.deliver_messages_twice,
     Stack.flush_redis,
     Stack.restart_redis,
+    Stack.cut_redis_connections,
     Stack.freeze_redis,
     Stack.restart_postgres,
     Stack.run_two_apis,

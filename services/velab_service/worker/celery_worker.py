@@ -38,7 +38,12 @@ def work(settings: Settings) -> int:
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,
-        broker_transport_options={"socket_timeout": 5, "socket_connect_timeout": 5},
+        broker_transport_options={
+            "socket_timeout": 5,
+            "socket_connect_timeout": 5,
+            # An acknowledgement that fails to reach Redis would hold a worker's slot for ever.
+            "ack_emulation": False,
+        },
         worker_cancel_long_running_tasks_on_connection_loss=True,
         worker_enable_remote_control=False,
         worker_redirect_stdouts=False,
