@@ -78,8 +78,8 @@ def cpu_seconds(estimate, path):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1, user_api="blas"):
         write_line_list(path := Path(folder) / "line_list.csv")
-        # The best of three turns each, which leaves out both sides' imports.
-        turns = [[cpu_seconds(f, path) for f in (with_velab, with_statsmodels)] for _ in range(3)]
+        # The best of seven turns each, which leaves out both sides' imports.
+        turns = [[cpu_seconds(f, path) for f in (with_velab, with_statsmodels)] for _ in range(7)]
     (ours, ve), (theirs, expected) = map(min, zip(*turns, strict=True))
     assert abs(ve - expected) < 1e-8, (ve, expected)
     detail = f"{ours:.2f} s against {theirs:.2f} s of CPU"

@@ -36,6 +36,12 @@ def seconds(action, repeats=1):
     return statistics.median(times)
 
 
+def in_turns(*actions, turns=7):
+    """Each one's median wall time. Taking turns spreads a change in the machine's speed."""
+    times = [[seconds(action) for action in actions] for _ in range(turns)]
+    return [statistics.median(own) for own in zip(*times, strict=True)]
+
+
 def succeed(stack, spec):
     run = stack.submit(spec, wait=300)
     assert run["status"] == "succeeded", run

@@ -2,14 +2,17 @@
 
 import re
 import sys
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 from celery import Celery
 
+import velab
 from benchmarks.baseline import meshgrid_columns, sweep_spec
-from benchmarks.stack import full_stack, seconds, succeed, verdict
+from benchmarks.stack import full_stack, in_turns, seconds, succeed, verdict
 from tests.support.specs import TABLE_3
 
 
@@ -17,19 +20,26 @@ def stored():
     spec = sweep_spec(10**7, "all")
     with full_stack(workers=2) as stack:
         path = stack.folder / "script.parquet"
-        script = seconds(lambda: pq.write_table(pa.table(meshgrid_columns(spec)), path), 5)
-        service = seconds(lambda: succeed(stack, spec), 3)
+        script, service = in_turns(
+            lambda: pq.write_table(pa.table(meshgrid_columns(spec)), path),
+            lambda: succeed(stack, spec),
+        )
     detail = f"script {script:.2f} s, service {service:.2f} s"
     verdict("10^7 stored rows against a script", script / service, detail, at_least=2)
 
 
+def _summarise(spec):
+    velab.run(spec)
+
+
 def scaling():
     spec = sweep_spec(10**9, "summary")
-    with full_stack(workers=1) as stack:
-        one = seconds(lambda: succeed(stack, spec), 3)
-        stack.start_worker()
-        two = seconds(lambda: succeed(stack, spec), 3)
+    with full_stack(workers=1) as single, full_stack(workers=2) as pair:
+        one, two = in_turns(lambda: succeed(single, spec), lambda: succeed(pair, spec))
     verdict("two workers against one", one / two, f"{one:.2f} s, {two:.2f} s", at_least=1.7)
+    with get_context("spawn").Pool(2) as pool:
+        one, two = in_turns(*(partial(pool.map, _summarise, [spec] * n) for n in (1, 2)), turns=3)
+    print(f"the machine's own limit, two library processes against one: {2 * one / two:.2f}x")
 
 
 def latency():

@@ -1,4 +1,5 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from velab.tables.parts import Counter, Part, Spread
@@ -23,3 +24,14 @@ def test_columns_are_broadcast_and_nan_is_null():
         "slow": [1, 1, None, None],
         "fast": [7, 8, 7, 8],
     }
+
+
+@pytest.mark.parametrize("most", [1, 4, 11, 105])
+def test_a_part_splits_into_the_same_rows(most):
+    shape, rng = (1, 3, 5, 7), np.random.default_rng(1)
+    own_shapes = [shape, (1, 1, 5, 1), (1, 3, 1, 7), (1, 1, 1, 1)]
+    columns = {str(own): Spread.of(rng.random(own)) for own in own_shapes}
+    part = Part(shape, columns | {"row": Counter(10)})
+    pieces = [piece.to_table() for piece in part.split(most)]
+    assert max(map(len, pieces)) <= most
+    assert pa.concat_tables(pieces) == part.to_table()

@@ -15,6 +15,9 @@ from velab_service.runs.backend import Backend
 from velab_service.runs.records import Run
 from velab_service.store import parts
 
+# A download holds this many rows expanded, which bounds an API's memory.
+_PIECE_ROWS = 2**17
+
 
 def require_succeeded(run: Run) -> None:
     if run.status != "succeeded":
@@ -40,7 +43,7 @@ class StoredTable:
     def pieces(self) -> Iterator[pa.Table]:
         """The whole table. There is always at least one piece, to give the columns."""
         for number, _ in self._sizes:
-            yield self._part(number).to_table()
+            yield from map(Part.to_table, self._part(number).split(_PIECE_ROWS))
 
     def slice(self, offset: int, length: int) -> pa.Table:
         return self.take(np.arange(min(offset, self.num_rows), min(offset + length, self.num_rows)))

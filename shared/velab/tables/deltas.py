@@ -42,9 +42,12 @@ def encode(values: NDArray[np.float64], axis: int) -> NDArray[np.uint8]:
 
 
 def decode(data: NDArray[np.uint8], shape: tuple[int, ...], axis: int) -> NDArray[np.float64]:
-    folded = np.stack(list(data.reshape(8, -1)), axis=1).view(np.uint64).reshape(shape)
-    bits = (folded >> 1).view(np.int64)
-    bits ^= -(folded & 1).view(np.int64)
+    """In one allocation: large temporaries would fragment the memory of a long download."""
+    planes = data.reshape(8, -1)
+    folded = np.stack(list(planes), axis=1).view(np.uint64).reshape(shape)
+    folded >>= 1
+    bits = folded.view(np.int64)
+    bits ^= -(planes[0] & 1).view(np.int8).reshape(shape)
     for _ in range(2):
         np.cumsum(bits, axis=axis, out=bits)
     return bits.view(np.float64)

@@ -12,7 +12,7 @@ as `velab.tables.deltas` encodes them along that axis.
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -87,6 +87,32 @@ class Part:
 
     def to_table(self) -> pa.Table:
         return pa.table({name: self._expand(column) for name, column in self.columns.items()})
+
+    def split(self, most: int) -> Iterator["Part"]:
+        """The same rows, in parts of at most `most`."""
+        if self.rows <= most:
+            yield self
+            return
+        axis = next(i for i, length in enumerate(self.shape) if length > 1)
+        for half in (range(self.shape[axis] // 2), range(self.shape[axis] // 2, self.shape[axis])):
+            yield from self._within(axis, half).split(most)
+
+    def _within(self, axis: int, positions: range) -> "Part":
+        """`axis` is the first that has several positions, so these rows are consecutive."""
+
+        def cut(shape: tuple[int, ...]) -> tuple[int, ...]:
+            return (*shape[:axis], len(positions), *shape[axis + 1 :])
+
+        columns = dict(self.columns)
+        for name, column in columns.items():
+            if isinstance(column, Counter):
+                skipped = positions.start * self.rows // self.shape[axis]
+                columns[name] = Counter(column.start + skipped)
+            elif column.shape[axis] > 1:
+                step = len(column.values) // self.shape[axis]
+                values = column.values[positions.start * step : positions.stop * step]
+                columns[name] = Spread(values, cut(column.shape))
+        return Part(cut(self.shape), columns)
 
     def take(self, rows: NDArray[np.int64]) -> pa.Table:
         """Some rows of `to_table`, without expanding the others."""

@@ -11,7 +11,6 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 _BATCH_ROWS = 2**15
-_ROW_GROUP_ROWS = 2**19
 _SAMPLE_ROWS = 2**12
 # What a spreadsheet would evaluate. A plain negative number, such as a group named -1, is safe.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
@@ -78,8 +77,8 @@ def parquet(pieces: Iterable[pa.Table]) -> Iterator[bytes]:
     sink, writer = _Sink(), None
     for piece in pieces:
         writer = writer or pq.ParquetWriter(sink, piece.schema, **_encodings(piece))
-        for start in range(0, piece.num_rows, _ROW_GROUP_ROWS):
-            writer.write_table(piece.slice(start, _ROW_GROUP_ROWS))
+        if piece.num_rows:
+            writer.write_table(piece)
             yield sink.drain()
     if writer:
         writer.close()

@@ -145,7 +145,8 @@ def _read_regular(
                 ignore_empty_lines=False,
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
+                check_utf8=False,  # It has been decoded once already.
+                column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string())),
             ),
         ).unify_dictionaries()
     except pa.ArrowInvalid:
