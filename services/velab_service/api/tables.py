@@ -1,5 +1,8 @@
 """The route that serves a run's tables."""
 
+import asyncio
+from collections.abc import AsyncIterator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -51,6 +54,16 @@ def _page(table: StoredTable, query: TableQuery, path: str) -> Response[bytes]:
     return json_reply(TablePage(rows.column_names, rows.to_pylist(), table.num_rows, following))
 
 
+async def _on_one_thread(stream: Iterator[bytes]) -> AsyncIterator[bytes]:
+    """Allocators keep freed memory by thread, so a download that changed threads would grow."""
+    loop, thread = asyncio.get_running_loop(), ThreadPoolExecutor(1, "download")
+    try:
+        while (piece := await loop.run_in_executor(thread, next, stream, None)) is not None:
+            yield piece
+    finally:
+        thread.shutdown(wait=False)
+
+
 @operation(
     "GET",
     "/v1/runs/{run_id}/tables/{name}",
@@ -78,7 +91,7 @@ async def get_table(
     if query.offset:
         raise InputError("offset", f"pages JSON only; {query.format} is the whole table.")
     return Stream(
-        WRITERS[query.format](table.pieces()),
+        _on_one_thread(WRITERS[query.format](table.pieces())),
         media_type=_FILE_TYPES[query.format],
         headers={"Content-Disposition": f'attachment; filename="{run.id}-{name}.{query.format}"'},
     )
