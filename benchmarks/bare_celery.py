@@ -9,5 +9,5 @@ app = Celery("bare", broker=url, backend=url)
 
 
 @app.task(name="nothing")
-def nothing():
+def nothing() -> None:
     return None

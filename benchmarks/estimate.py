@@ -3,13 +3,16 @@
 import math
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import statsmodels.formula.api as smf
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import velab
@@ -19,14 +22,14 @@ ROWS = 10**6
 CUTS = [5, 18, 50, 65]
 
 
-def write_line_list(path):
+def write_line_list(path: Path) -> None:
     rng = np.random.default_rng(1)
     age, day = rng.integers(0, 95, ROWS), rng.integers(0, 180, ROWS)
     vaccinated = rng.random(ROWS) < 0.2 + age / 200
     log_odds = -0.7 * vaccinated - age / 100 - ((day - 90) / 70) ** 2
     positive = rng.random(ROWS) < 1 / (1 + np.exp(-log_odds))
 
-    def words(codes, *levels):
+    def words(codes: NDArray[Any], *levels: str) -> pa.Array:
         return pa.array(levels).take(codes.astype(int))
 
     columns = {
@@ -41,7 +44,7 @@ def write_line_list(path):
     pyarrow.csv.write_csv(pa.table(columns), path, options)
 
 
-def with_velab(path):
+def with_velab(path: Path) -> float:
     spec = {
         "kind": "estimate",
         "design": "tnd",
@@ -58,7 +61,7 @@ def with_velab(path):
     return velab.run(spec)["results"]["ve"][0].as_py()
 
 
-def with_statsmodels(path):
+def with_statsmodels(path: Path) -> float:
     words = dict.fromkeys(("site", "sex", "vaccinated", "result"), "category")
     frame = pd.read_csv(path, dtype=words, parse_dates=["onset"])
     frame["case"] = (frame.result == "Positive").astype(int)
@@ -68,7 +71,7 @@ def with_statsmodels(path):
     return 1 - math.exp(fit.params["vaccinated[T.Yes]"])
 
 
-def cpu_seconds(estimate, path):
+def cpu_seconds(estimate: Callable[[Path], float], path: Path) -> tuple[float, float]:
     """Summed over threads, so that a reader gains nothing by using more cores."""
     start = time.process_time()
     ve = estimate(path)

@@ -8,7 +8,7 @@ from collections import Counter
 from tests.support.faults import FAULTS, SPEC, Stack
 
 
-def main(runs=50, seed=1):
+def main(runs: int = 50, seed: int = 1) -> bool:
     chance, struck, identical = random.Random(seed), Counter(), 0
     with Stack() as stack:
         for _ in range(runs):

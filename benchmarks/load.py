@@ -6,12 +6,13 @@ import time
 
 from benchmarks.baseline import sweep_spec
 from benchmarks.stack import full_stack, seconds, succeed, verdict
+from tests.support.deployment import Deployment
 from tests.support.load import open_waits, small_runs
 from tests.support.servers import until
 from tests.support.specs import TABLE_3
 
 
-def overtaking(stack):
+def overtaking(stack: Deployment) -> None:
     huge = stack.client.submit(sweep_spec(10**10, "summary"))
     until(lambda: huge.refresh().record["progress"]["done"] > 2)
     waits = [seconds(lambda: succeed(stack, TABLE_3)) for _ in range(15)]

@@ -9,10 +9,13 @@ import shutil
 import subprocess
 import time
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import statsmodels.api as sm
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import velab
@@ -34,7 +37,7 @@ cat(sum(system.time(apply(counts, 1, fit))[1:2]))
 """
 
 
-def simulation_spec(replicates: int) -> dict:
+def simulation_spec(replicates: int) -> dict[str, Any]:
     return {
         "kind": "simulation",
         "model": "tnd",
@@ -44,23 +47,23 @@ def simulation_spec(replicates: int) -> dict:
     }
 
 
-def draw(generator, studies):
+def draw(generator: np.random.Generator, studies: int) -> NDArray[np.int64]:
     return generator.multinomial(10**5, [*CELLS, 1 - CELLS.sum()], studies)[:, :-1]
 
 
-def draw_only():
+def draw_only() -> None:
     """In blocks, which is faster than all at once."""
     generator = np.random.default_rng(1)
     for _ in range(STUDIES // 2**12):
         draw(generator, 2**12)
 
 
-def glm_loop(counts):
+def glm_loop(counts: NDArray[np.int64]) -> NDArray[np.float64]:
     fits = (sm.GLM(n.reshape(2, 4).T, DESIGN, sm.families.Binomial()).fit() for n in counts)
     return np.array([(np.exp(fit.params[1]), fit.bse[1]) for fit in fits])
 
 
-def r_loop_seconds(counts):
+def r_loop_seconds(counts: NDArray[np.int64]) -> float:
     text = "\n".join(" ".join(map(str, study)) for study in counts)
     done = subprocess.run(
         ["Rscript", "-e", R_LOOP], input=text, text=True, capture_output=True, check=True
@@ -68,13 +71,13 @@ def r_loop_seconds(counts):
     return float(done.stdout)
 
 
-def cpu_seconds(action):
+def cpu_seconds(action: Callable[[], object]) -> float:
     start = time.process_time()
     action()
     return time.process_time() - start
 
 
-def peak_megabytes(replicates):
+def peak_megabytes(replicates: int) -> float:
     tracemalloc.start()
     velab.run(simulation_spec(replicates))
     peak = tracemalloc.get_traced_memory()[1]
@@ -82,7 +85,7 @@ def peak_megabytes(replicates):
     return peak / 1e6
 
 
-def main():
+def main() -> None:
     counts = draw(np.random.default_rng(1), LOOPED)
     fitted = adjusted_odds_ratio(Table(*counts.T.reshape(4, 2, -1).astype(float)))
     np.testing.assert_allclose(np.transpose(fitted)[:50], glm_loop(counts[:50]), rtol=1e-5)

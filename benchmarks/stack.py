@@ -3,7 +3,9 @@
 import statistics
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from typing import Any
 
 from tests.support.deployment import Deployment
 from tests.support.servers import Postgres, Redis
@@ -11,7 +13,7 @@ from tests.support.specs import TABLE_3
 
 
 @contextmanager
-def full_stack(workers):
+def full_stack(workers: int) -> Iterator[Deployment]:
     with (
         closing(Postgres("max_wal_size=4GB")) as postgres,
         closing(Redis()) as redis,
@@ -26,7 +28,7 @@ def full_stack(workers):
         yield stack
 
 
-def seconds(action, repeats=1):
+def seconds(action: Callable[[], object], repeats: int = 1) -> float:
     """The median wall time of `action()`."""
     times = []
     for _ in range(repeats):
@@ -36,19 +38,21 @@ def seconds(action, repeats=1):
     return statistics.median(times)
 
 
-def in_turns(*actions, turns=7):
+def in_turns(*actions: Callable[[], object], turns: int = 7) -> list[float]:
     """Each one's median wall time. Taking turns spreads a change in the machine's speed."""
     times = [[seconds(action) for action in actions] for _ in range(turns)]
     return [statistics.median(own) for own in zip(*times, strict=True)]
 
 
-def succeed(stack, spec):
+def succeed(stack: Deployment, spec: dict[str, Any]) -> dict[str, Any]:
     run = stack.submit(spec, wait=300)
     assert run["status"] == "succeeded", run
     return run
 
 
-def verdict(what, ratio, detail, *, at_least=None, at_most=None):
+def verdict(
+    what: str, ratio: float, detail: str, *, at_least: float = 0, at_most: float = 0
+) -> None:
     met = ratio >= at_least if at_least else ratio <= at_most
     target = f"at least {at_least}" if at_least else f"at most {at_most}"
     print(f"{what}: {ratio:.2f}x ({detail}); target {target}: {'met' if met else 'MISSED'}")

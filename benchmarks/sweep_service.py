@@ -5,6 +5,7 @@ import sys
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -16,7 +17,7 @@ from benchmarks.stack import full_stack, in_turns, seconds, succeed, verdict
 from tests.support.specs import TABLE_3
 
 
-def stored():
+def stored() -> None:
     spec = sweep_spec(10**7, "all")
     with full_stack(workers=2) as stack:
         path = stack.folder / "script.parquet"
@@ -28,11 +29,11 @@ def stored():
     verdict("10^7 stored rows against a script", script / service, detail, at_least=2)
 
 
-def _summarise(spec):
+def _summarise(spec: dict[str, Any]) -> None:
     velab.run(spec)
 
 
-def scaling():
+def scaling() -> None:
     spec = sweep_spec(10**9, "summary")
     with full_stack(workers=1) as single, full_stack(workers=2) as pair:
         one, two = in_turns(lambda: succeed(single, spec), lambda: succeed(pair, spec))
@@ -42,7 +43,7 @@ def scaling():
     print(f"the machine's own limit, two library processes against one: {2 * one / two:.2f}x")
 
 
-def latency():
+def latency() -> None:
     with full_stack(workers=2) as stack:
         celery = [sys.executable, "-m", "celery", "-A", "benchmarks.bare_celery"]
         stack.spawn([*celery, "worker", "-c", "1"])
@@ -55,11 +56,11 @@ def latency():
     verdict("a 25-scenario run against a Celery round trip", run / bare, detail, at_most=15)
 
 
-def _peak_megabytes(pid):
+def _peak_megabytes(pid: int) -> float:
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
 
 
-def _peaks(rows):
+def _peaks(rows: int) -> dict[str, float]:
     with full_stack(workers=2) as stack:
         run_id = succeed(stack, sweep_spec(rows, "all"))["id"]
         fetch = (
@@ -78,7 +79,7 @@ def _peaks(rows):
         }
 
 
-def memory():
+def memory() -> None:
     small, large = _peaks(10**7), _peaks(10**8)
     for name, peak in large.items():
         detail = f"{small[name]:.0f} MB, {peak:.0f} MB; limit 500 MB"

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -21,7 +22,7 @@ from tests.support.season import EXPECTED, SEASON, SURVEYS
 TIMES = 10
 
 
-def enlarged(folder):
+def enlarged(folder: Path) -> dict[str, Any]:
     """Every person `TIMES` over, each copy with an identifier and timestamps of its own."""
     spec = dict(SEASON)
     for name in SURVEYS:
@@ -35,7 +36,7 @@ def enlarged(folder):
     return spec
 
 
-def measure(spec):
+def measure(spec: dict[str, Any]) -> None:
     import scipy.integrate
     import scipy.special  # noqa: F401
 
@@ -46,12 +47,12 @@ def measure(spec):
     print(json.dumps([seconds, (peak - before) / 2**20, included]))
 
 
-def in_a_process(spec):
+def in_a_process(spec: dict[str, Any]) -> list[float]:
     command = [sys.executable, "-m", "benchmarks.web_cohort", json.dumps(spec)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
-def main():
+def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         small, large = in_a_process(SEASON), in_a_process(enlarged(Path(folder)))
     assert large[2] == TIMES * EXPECTED["flow"]["complete"]
