@@ -2,8 +2,7 @@
 
 import math
 import tempfile
-import time
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import velab
-from benchmarks.stack import verdict
+from benchmarks.stack import cpu_seconds, verdict
 
 ROWS = 10**6
 CUTS = [5, 18, 50, 65]
@@ -71,19 +70,12 @@ def with_statsmodels(path: Path) -> float:
     return 1 - math.exp(fit.params["vaccinated[T.Yes]"])
 
 
-def cpu_seconds(estimate: Callable[[Path], float], path: Path) -> tuple[float, float]:
-    """Summed over threads, so that a reader gains nothing by using more cores."""
-    start = time.process_time()
-    ve = estimate(path)
-    return time.process_time() - start, ve
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1, user_api="blas"):
         write_line_list(path := Path(folder) / "line_list.csv")
-        # The best of seven turns each, which leaves out both sides' imports.
-        turns = [[cpu_seconds(f, path) for f in (with_velab, with_statsmodels)] for _ in range(7)]
-    (ours, ve), (theirs, expected) = map(min, zip(*turns, strict=True))
+        actions = [partial(estimate, path) for estimate in (with_velab, with_statsmodels)]
+        ve, expected = (action() for action in actions)  # This also does both sides' imports.
+        ours, theirs = np.min([list(map(cpu_seconds, actions)) for _ in range(7)], axis=0)
     assert abs(ve - expected) < 1e-8, (ve, expected)
     detail = f"{ours:.2f} s against {theirs:.2f} s of CPU"
     verdict("Adjusted estimate from 10^6 rows, speed-up", theirs / ours, detail, at_least=5)

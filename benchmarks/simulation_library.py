@@ -7,9 +7,7 @@ as four binomial rows a study. Memory is the peak that Python and NumPy allocate
 
 import shutil
 import subprocess
-import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,7 +17,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import velab
-from benchmarks.stack import verdict
+from benchmarks.stack import cpu_seconds, verdict
 from velab.stats.batched_logistic import adjusted_odds_ratio
 from velab.stats.ratios import Table
 
@@ -69,12 +67,6 @@ def r_loop_seconds(counts: NDArray[np.int64]) -> float:
         ["Rscript", "-e", R_LOOP], input=text, text=True, capture_output=True, check=True
     )
     return float(done.stdout)
-
-
-def cpu_seconds(action: Callable[[], object]) -> float:
-    start = time.process_time()
-    action()
-    return time.process_time() - start
 
 
 def peak_megabytes(replicates: int) -> float:

@@ -38,6 +38,13 @@ def seconds(action: Callable[[], object], repeats: int = 1) -> float:
     return statistics.median(times)
 
 
+def cpu_seconds(action: Callable[[], object]) -> float:
+    """Summed over threads, so that nothing is gained by using more cores."""
+    start = time.process_time()
+    action()
+    return time.process_time() - start
+
+
 def in_turns(*actions: Callable[[], object], turns: int = 7) -> list[float]:
     """Each one's median wall time. Taking turns spreads a change in the machine's speed."""
     times = [[seconds(action) for action in actions] for _ in range(turns)]

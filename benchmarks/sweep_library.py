@@ -6,7 +6,6 @@ turns. The script masks impossible scenarios only on the grids that have some.
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 
 import velab
 from benchmarks.baseline import OUTPUTS, RANGES, grid_spec, meshgrid_columns, sweep_spec
+from benchmarks.stack import cpu_seconds
 
 TARGET = 5
 SCENARIOS = 10**7
@@ -45,9 +45,7 @@ def script(spec: dict[str, Any], mask: bool = False) -> list[tuple[float, ...]]:
 
 def nanoseconds(action: Callable[[dict[str, Any]], object], spec: dict[str, Any]) -> float:
     """CPU time per scenario."""
-    start = time.process_time()
-    action(spec)
-    seconds = time.process_time() - start
+    seconds = cpu_seconds(partial(action, spec))
     return 1e9 * seconds / math.prod(int(axis["num"]) for axis in spec["grid"].values())
 
 

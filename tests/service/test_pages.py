@@ -38,6 +38,11 @@ def fits_the_screen(page):
     return page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+def choose(page, label, name, content):
+    file = {"name": name, "mimeType": "text/csv", "buffer": content.encode()}
+    page.get_by_label(label).set_input_files(file)
+
+
 def start(page):
     page.get_by_role("button", name="Start the run").click()
 
@@ -75,8 +80,7 @@ def test_progress_moves_without_a_reload_and_a_run_can_be_cancelled(embedded, pa
 
 def test_a_bad_file_is_explained_beside_its_field(embedded, page):
     def upload(content):
-        file = {"name": "cases.csv", "mimeType": "text/csv", "buffer": content.encode()}
-        page.get_by_label("Data file").set_input_files(file)
+        choose(page, "Data file", "cases.csv", content)
         start(page)
         return expect(page.get_by_label("Data file"))
 
@@ -97,8 +101,7 @@ def test_a_bad_spec_is_explained_at_its_line_and_the_file_is_kept(embedded, page
     page.goto(f"{embedded.url}/new")
     spec = 'kind = "sweep"\nmodel = "tnd"\n[parameters]\nve = 70\n'
     page.get_by_label("Spec").fill(spec)
-    file = {"name": "rows.csv", "mimeType": "text/csv", "buffer": b"rr_care\n0.5"}
-    page.get_by_label("Scenarios file").set_input_files(file)
+    choose(page, "Scenarios file", "rows.csv", "rr_care\n0.5")
     start(page)
     expect(page.locator("#error-spec")).to_contain_text("Line 4. parameters.ve: 70 is above 1")
     expect(page.get_by_label("Spec")).to_have_value(spec)
@@ -150,8 +153,7 @@ def test_a_kept_file_is_not_used_once_the_spec_reads_it_otherwise(embedded, page
     page.goto(f"{embedded.url}/new")
     spec = 'kind = "sweep"\nmodel = "tdn"\nscenarios = {path = "rows.csv"}'
     page.get_by_label("Spec").fill(spec)
-    file = {"name": "rows.csv", "mimeType": "text/csv", "buffer": b"rr_care\n0.5"}
-    page.get_by_label("Scenarios file").set_input_files(file)
+    choose(page, "Scenarios file", "rows.csv", "rr_care\n0.5")
     start(page)
     expect(page.locator("#error-spec")).to_contain_text('Did you mean "tnd"')
     page.get_by_label("Spec").fill(spec.replace("tdn", "tnd").replace("}", ', decimal = ","}'))

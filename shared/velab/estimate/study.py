@@ -11,7 +11,7 @@ from velab.estimate.spec import Covariate, EstimateSpec, Vaccination, YesNo
 from velab.limits import Limits
 from velab.regression.design import Array, Flags
 from velab.tables.column import Column
-from velab.tables.dataset import NO_ROWS, Dataset
+from velab.tables.dataset import Dataset
 
 MOST_PEOPLE_IN_A_ROW = 10**10
 
@@ -39,8 +39,6 @@ def _counts(column: Column) -> Array:
 
 class Study:
     def __init__(self, spec: EstimateSpec, data: Dataset, limits: Limits) -> None:
-        if not data.rows:
-            raise InputError("data", NO_ROWS)
         self._data = data
         self._roles: dict[str, str] = {}
         self._needed: list[Column] = []

@@ -24,13 +24,9 @@ _UNITLESS = ("alpha", "beta", "meanlog", "sdlog")
 _MOST_LISTED = 12
 
 
-def _value(quantity: Quantity, value: float) -> str:
-    return quantity.with_unit(quantity.given(value))
-
-
 def _distribution(quantity: Quantity, given: Mapping[str, Any]) -> str:
     numbers = {
-        name: words.significant(value, 4) if name in _UNITLESS else _value(quantity, value)
+        name: words.significant(value, 4) if name in _UNITLESS else quantity.given_text(value)
         for name, value in given.items()
         if name != "distribution"
     }
@@ -41,13 +37,14 @@ def _axis(quantity: Quantity, given: Any) -> str:
     if isinstance(given, Mapping):
         count, first, last = given["num"], given["start"], given["stop"]
         if count == 1:
-            return _value(quantity, first)
+            return quantity.given_text(first)
         scale = ", on a log scale" * (given.get("scale") == "log")
     elif len(given) <= _MOST_LISTED:
-        return "; ".join(_value(quantity, value) for value in given)
+        return "; ".join(quantity.given_text(value) for value in given)
     else:
         count, first, last, scale = len(given), min(given), max(given), ""
-    return f"{count:,} values from {_value(quantity, first)} to {_value(quantity, last)}{scale}"
+    ends = " to ".join(map(quantity.given_text, (first, last)))
+    return f"{count:,} values from {ends}{scale}"
 
 
 def parameters_section(view: View, spec: Mapping[str, Any], drawn: Mapping[str, Any]) -> Section:
@@ -57,7 +54,7 @@ def parameters_section(view: View, spec: Mapping[str, Any], drawn: Mapping[str, 
     varied |= {name: _distribution(quantities[name], given) for name, given in drawn.items()}
     if spec.get("scenarios") is not None:
         varied = dict.fromkeys(view.dimensions[0].names, "Set by each listed scenario") | varied
-    fixed = {name: _value(quantities[name], value) for name, value in spec["parameters"].items()}
+    fixed = {name: quantities[name].given_text(value) for name, value in spec["parameters"].items()}
     rows = [
         row
         for heading, texts in (("Varied", varied), ("Fixed", fixed))

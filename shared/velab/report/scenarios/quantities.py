@@ -74,8 +74,11 @@ class Quantity:
     def text(self, value: float | None) -> str:
         return self.with_unit(self.cell(value))
 
+    def given_text(self, value: float) -> str:
+        return self.with_unit(self.given(value))
+
     def setting(self, value: float) -> str:
-        return f"{self.phrase} = {self.with_unit(self.given(value))}"
+        return f"{self.phrase} = {self.given_text(value)}"
 
     def span(self, values: ArrayLike) -> str | None:
         """As in "is 5.0%" or "runs from 5.0% to 9.0%". None if there is no number."""

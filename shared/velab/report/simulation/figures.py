@@ -116,7 +116,7 @@ def performance(run: Simulation) -> Iterator[Chart]:
         ]
         caption = f"{measure.quantity.label}: {measure.meaning}. {_BARS}"
         if measure.reference is not None:
-            ideal = measure.quantity.with_unit(measure.quantity.given(measure.reference))
+            ideal = measure.quantity.given_text(measure.reference)
             caption += f" The dotted line is at {ideal}."
         yield from _chart(run, measure.name, caption, measure.quantity, series, measure.reference)
 

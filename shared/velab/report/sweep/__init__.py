@@ -6,6 +6,7 @@ import numpy as np
 
 from velab.report import words
 from velab.report.content import Chart, Content, Section, Table
+from velab.report.effects import Row
 from velab.report.scenarios.grid import View
 from velab.report.scenarios.inputs import listed_scenarios, parameters_section
 from velab.report.scenarios.subjects import AVERTED, CEILING, yardsticks
@@ -94,7 +95,7 @@ def _answer(run: Sweep, shown: Shown | None) -> str:
     return " ".join(sentences)
 
 
-def _driver(run: Sweep, rows: Sequence[samples.Row]) -> Iterator[str]:
+def _driver(run: Sweep, rows: Sequence[Row]) -> Iterator[str]:
     for name, ranked in list(samples.ranked_indices(run, rows).items())[:1]:
         parameter, share = run.quantities[ranked[0]["parameter"]], ranked[0]["total_order"]
         yield (

@@ -1,9 +1,8 @@
 """Figures of a sample: distributions, their course along an axis, and sensitivity indices."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,6 +11,7 @@ from velab.models.terms import Floats
 from velab.report import words
 from velab.report.content import Chart, Table
 from velab.report.drawing import COLOURS, GREY, MARKERS
+from velab.report.effects import Row
 from velab.report.scenarios.plots import Series, legend, lines, number_ticks, panel_rows, wrapped
 from velab.report.scenarios.quantities import Quantity, centiles_of
 from velab.report.sweep.run import Shown, Sweep
@@ -20,7 +20,6 @@ _MOST_OUTPUTS = 3
 _CENTILES = ("p2_5", "median", "p97_5")
 _ORDERS = {"first_order": "Alone (first order)", "total_order": "With interactions (total)"}
 _SHARE = Quantity("Share of the variance", "fraction")
-Row = Mapping[str, Any]
 
 
 def _drawable(run: Sweep, shown: Shown) -> list[str]:
