@@ -7,8 +7,34 @@ x-velab: &velab
     VELAB_BROKER_URL: redis://redis:6379/0
     # The API must listen on its container's network. Its port is published on loopback only, and
     # once a key exists, keys are required whatever this says.
-    VELAB_ALLOW_UNAUTHENTICATED: "true"
-    VELAB_ALLOWED_HOSTS: api
+    VELAB_ALLOW_UNAUTHENTICATED: ${VELAB_ALLOW_UNAUTHENTICATED:-true}
+    # These come from your shell, or from a file .env beside this one. Empty means the default.
+    VELAB_ALLOWED_HOSTS: api,${VELAB_ALLOWED_HOSTS:-}
+    VELAB_CONCURRENCY: ${VELAB_CONCURRENCY:-1}
+    VELAB_BROKER_CA_FILE: ${VELAB_BROKER_CA_FILE:-}
+    VELAB_DISPATCH_WINDOW: ${VELAB_DISPATCH_WINDOW:-}
+    VELAB_LEASE_SECONDS: ${VELAB_LEASE_SECONDS:-}
+    VELAB_MAX_ACTIVE_RUNS: ${VELAB_MAX_ACTIVE_RUNS:-}
+    VELAB_MAX_ATTEMPTS: ${VELAB_MAX_ATTEMPTS:-}
+    VELAB_MAX_AXIS_VALUES: ${VELAB_MAX_AXIS_VALUES:-}
+    VELAB_MAX_BODY_BYTES: ${VELAB_MAX_BODY_BYTES:-}
+    VELAB_MAX_CELLS: ${VELAB_MAX_CELLS:-}
+    VELAB_MAX_COLUMNS: ${VELAB_MAX_COLUMNS:-}
+    VELAB_MAX_FITS: ${VELAB_MAX_FITS:-}
+    VELAB_MAX_FOLLOW_UP_CELLS: ${VELAB_MAX_FOLLOW_UP_CELLS:-}
+    VELAB_MAX_MODEL_TERMS: ${VELAB_MAX_MODEL_TERMS:-}
+    VELAB_MAX_NESTING: ${VELAB_MAX_NESTING:-}
+    VELAB_MAX_REQUESTS_PER_MINUTE: ${VELAB_MAX_REQUESTS_PER_MINUTE:-}
+    VELAB_MAX_SCENARIOS: ${VELAB_MAX_SCENARIOS:-}
+    VELAB_MAX_SIMULATED_STUDIES: ${VELAB_MAX_SIMULATED_STUDIES:-}
+    VELAB_MAX_STORAGE_BYTES: ${VELAB_MAX_STORAGE_BYTES:-}
+    VELAB_MAX_STORED_ROWS: ${VELAB_MAX_STORED_ROWS:-}
+    VELAB_MAX_UNPACKED_BYTES: ${VELAB_MAX_UNPACKED_BYTES:-}
+    VELAB_MAX_UPLOAD_BYTES: ${VELAB_MAX_UPLOAD_BYTES:-}
+    VELAB_MAX_WEBHOOKS: ${VELAB_MAX_WEBHOOKS:-}
+    VELAB_WEBHOOK_HOSTS: ${VELAB_WEBHOOK_HOSTS:-}
+    VELAB_WEBHOOK_TIMEOUT_SECONDS: ${VELAB_WEBHOOK_TIMEOUT_SECONDS:-}
+    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.1}
 
 x-after-migration: &after-migration
   restart: unless-stopped
@@ -69,7 +95,7 @@ services:
 
   worker:
     <<: [*velab, *after-migration]
-    command: ["velab", "worker", "--concurrency", "1"]
+    command: ["velab", "worker"]
     deploy:
       replicas: 2
 

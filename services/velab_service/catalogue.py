@@ -1,38 +1,12 @@
-"""The example specs that come with velab."""
+"""Find an example by its name, and copy it."""
 
-import tomllib
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 from velab.errors import InputError, not_one_of
-from velab_service.shipped import shipped_folder
+from velab.known_examples import FOLDER, Example, examples
 
-FOLDER = shipped_folder("examples")
-
-
-@dataclass(frozen=True)
-class Example:
-    """`files` are its data, by the spec's field, as paths within `FOLDER`."""
-
-    name: str
-    kind: str
-    title: str
-    text: str
-    files: dict[str, str]
-
-
-def _read(path: Path) -> Example:
-    text = path.read_text(encoding="utf-8")
-    spec, title = tomllib.loads(text), text.partition("\n")[0].removeprefix("# ")
-    files = {k: v for k, v in spec.items() if isinstance(v, str) and v.startswith("data/")}
-    return Example(path.stem, spec["kind"], title, text, files)
-
-
-@cache
-def examples() -> dict[str, Example]:
-    return {path.stem: _read(path) for path in sorted(FOLDER.glob("*.toml"))}
+__all__ = ["FOLDER", "Example", "copy", "examples", "find_example"]
 
 
 def find_example(name: str) -> Example:

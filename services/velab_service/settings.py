@@ -23,16 +23,22 @@ class Settings:
     # The URLs may hold passwords.
     database_url: str = field(default="", repr=False)
     broker_url: str = field(default="", repr=False)
+    broker_ca_file: str = ""
     concurrency: int = field(default_factory=_cores)
     lease_seconds: float = 15.0
     max_attempts: int = 5
     dispatch_window: int = 1
     max_body_bytes: int = 16 * 2**20
-    max_upload_bytes: int = 2**29
+    max_upload_bytes: int = 2**30
+    # Of one owner. The default, 0, is no limit.
+    max_storage_bytes: int = 0
     max_active_runs: int = 5000
     max_requests_per_minute: int = 60_000
     allow_unauthenticated: bool = False
     allowed_hosts: str = ""
+    webhook_hosts: str = ""
+    webhook_timeout_seconds: float = 15.0
+    max_webhooks: int = 10
     limits: Limits = field(default_factory=Limits)
 
     @classmethod

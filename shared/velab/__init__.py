@@ -14,11 +14,25 @@ if TYPE_CHECKING:
     from velab import models
     from velab.client import Client
     from velab.runner import Result, run
+    from velab.typed import Estimate, Pool, Simulation, Sweep, WebCohort
 
-__all__ = ["Client", "InputError", "Result", "__version__", "models", "run"]
+__all__ = [
+    "Client",
+    "Estimate",
+    "InputError",
+    "Pool",
+    "Result",
+    "Simulation",
+    "Sweep",
+    "WebCohort",
+    "__version__",
+    "models",
+    "run",
+]
 
 # Loaded on first use, so that the command line starts without NumPy and Arrow.
 _HOMES = {"Client": "velab.client", "Result": "velab.runner", "run": "velab.runner"}
+_HOMES |= dict.fromkeys(("Estimate", "Pool", "Simulation", "Sweep", "WebCohort"), "velab.typed")
 
 
 def __getattr__(name: str) -> Any:

@@ -14,13 +14,15 @@ from typing import Any, ClassVar, Generic, TypeVar
 import msgspec
 import numpy as np
 import pyarrow as pa
+from msgspec.structs import replace
 
+from velab.datasets.dataset import Dataset
+from velab.datasets.read.formats import read_rows
 from velab.errors import InputError, RunWarning
 from velab.limits import DEFAULT_LIMITS, Limits
 from velab.specs.base import Spec
-from velab.tables.dataset import Dataset
+from velab.tables.glossary import TableTerms
 from velab.tables.parts import Part
-from velab.tables.read import read_rows
 
 S = TypeVar("S", bound=Spec)
 
@@ -70,7 +72,7 @@ class Context:
             found = self.stored(field, given)
         else:
             found = read_rows(given, self.limits, field)
-        self.warnings.extend(RunWarning(w.code, f"{field}: {w.message}") for w in found.warnings)
+        self.warnings.extend(replace(w, message=f"{field}: {w.message}") for w in found.warnings)
         return found.used_as(field, date_order)
 
 
@@ -83,6 +85,8 @@ class Job(ABC, Generic[S]):
     """
 
     spec_type: ClassVar[type[Spec]]
+    # Every table that a run of this kind can have.
+    glossary: ClassVar[Mapping[str, TableTerms]]
     spec: S
 
     @abstractmethod

@@ -19,6 +19,8 @@ class Limits:
     max_columns: int = 2000
     max_cells: int = 2 * 10**8
     max_model_terms: int = 500
+    max_fits: int = 100_000
+    max_follow_up_cells: int = 5 * 10**8
 
     def check(self, name: str, amount: int, field: str, unit: str, advice: str = "") -> None:
         """Refuse `amount` of `unit` in `field` if it is above the limit called `name`."""
@@ -26,7 +28,7 @@ class Limits:
         if amount > limit:
             shown = f"{amount:,}" if amount < 10**30 else "over 10^30"
             reason = f"{shown} {unit} is above the limit of {limit:,} (VELAB_{name.upper()})."
-            raise InputError(field, f"{reason} {advice}".rstrip())
+            raise InputError(field, f"{reason} {advice}".rstrip(), "limit")
 
     def check_unpacked(self, size: int) -> None:
         if size > self.max_unpacked_bytes:

@@ -2,20 +2,27 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
+from warnings import catch_warnings
 
 import msgspec
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from velab.errors import InputError, RunWarning
+from velab.datasets.dataset import Dataset
+from velab.encoding import recalling_guesses
+from velab.errors import InputError, RunWarning, not_one_of, quote
 from velab.job import Context, distinct
-from velab.kinds import make_job, parse_spec
-from velab.report.source import Source
+from velab.kinds.registry import make_job, parse_spec
+from velab.progress import Progress, progress_bar
+from velab.readable import Readable
+from velab.report.source import DataFile, Source
 from velab.sources import SpecSource, split
-from velab.tables.dataset import Dataset
 from velab.tables.parts import Part
+from velab.threads import ahead
 from velab.version import __version__
 
 if TYPE_CHECKING:
@@ -23,13 +30,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Mapping[str, pa.Table]):
+class Result(Readable, Mapping[str, pa.Table]):
     """A run's Arrow tables by name, with the spec and version that reproduce them."""
 
     tables: Mapping[str, pa.Table]
     spec: dict[str, Any]
     warnings: list[RunWarning]
     version: str
+    files: Mapping[str, DataFile] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> pa.Table:
         return self.tables[name]
@@ -40,43 +48,88 @@ class Result(Mapping[str, pa.Table]):
     def __len__(self) -> int:
         return len(self.tables)
 
+    def table(self, name: str = "results") -> pa.Table:
+        """A whole table."""
+        if name not in self.tables:
+            raise InputError("name", not_one_of(name, "a table of this run", self.tables))
+        return self.tables[name]
+
+    def _sizes(self) -> Mapping[str, int]:
+        return {name: table.num_rows for name, table in self.items()}
+
+    def _first_rows(self, name: str, count: int) -> list[dict[str, Any]]:
+        return list(self[name].slice(0, count).to_pylist())
+
+    def _state(self) -> str:
+        return f"velab {self.spec['kind'].replace('_', ' ')}"
+
     def report(self) -> "Report":
         """The run's report, with its figures."""
         from velab.report.document import Report  # Matplotlib is slow to import.
 
-        return Report(Source(self.spec, self.tables, self.warnings, self.version))
+        return Report(Source(self.spec, self.tables, self.warnings, self.version, files=self.files))
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {table.num_rows:,} rows" for name, table in self.items())
         return f"<velab.Result {sizes}; {len(self.warnings)} warnings>"
 
 
-def run(spec: SpecSource) -> Result:
-    """Run a spec, given as a dict or as the path of a TOML or JSON file, with no service.
+def run(spec: SpecSource, *, workers: int = 1, progress: Progress = False) -> Result:
+    """Run a spec, with no service. Give a typed spec, a dict, or the path of a TOML or JSON file.
+
+        velab.run(velab.Sweep(model="tnd", grid={"rr_care": [0.5, 0.75, 1]}))
+        velab.run(velab.Estimate(design="tnd", data=frame, outcome="pcr", vaccination="vaccinated",
+                                 adjust=["sex", {"column": "age", "cuts": [18, 65]}]))
+
+    `help` lists every field of `velab.Estimate` (a line list or counts), `velab.WebCohort`,
+    `velab.Pool` (sites' estimates), `velab.Sweep` (a model's scenarios) and `velab.Simulation`.
+    A dict has the same fields, and also `kind`.
 
     Where the spec takes a dataset, give a path, a data frame or an Arrow table.
+    `workers` is the number of cores to use, and changes no result. `progress` is True for a bar,
+    or a function to call with the chunks done and in all.
     Raises `InputError` if the spec cannot be run.
     """
-    document, sources = split(spec)
+    if not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1:
+        raise InputError("workers", f"{quote(workers)} is not a whole number of 1 or more.")
+    if progress is True:
+        with progress_bar("velab") as advance:
+            return run(spec, workers=workers, progress=advance)
+    document, sources, warnings = split(spec)
+    files: dict[str, DataFile] = {}
 
     def read(field: str, _: str) -> Dataset:
         if field not in sources:
             raise InputError(field, "an id means nothing without its service. Give a path instead.")
-        return sources[field].read(field)
+        dataset, checksum = sources[field].read(field)
+        if checksum:
+            files[field] = DataFile(sources[field].name, checksum)
+        return dataset
 
-    context = Context(stored=read)
-    job = make_job(parse_spec(document), context)
+    with recalling_guesses(warnings):
+        parsed = parse_spec(document)
+    context = Context(stored=read, warnings=warnings)
+    job = make_job(parsed, context)
     pieces: dict[str, list[pa.Table]] = defaultdict(list)
 
-    def compute(chunk: int) -> bytes:
+    def compute(chunk: int) -> tuple[bytes, dict[str, pa.Table]]:
         partial = job.compute(chunk)
-        for name, part in partial.parts.items():
-            pieces[name].append(part.to_table())
-        return partial.state
+        return partial.state, {name: part.to_table() for name, part in partial.parts.items()}
+
+    def in_order() -> Iterator[bytes]:
+        chunks = range(job.plan())
+        computed = ahead(compute, chunks, workers) if workers > 1 else map(compute, chunks)
+        for done, (state, rows) in enumerate(computed, 1):
+            for name, table in rows.items():
+                pieces[name].append(table)
+            if progress:
+                progress(done, len(chunks))
+            yield state
 
     # One thread, as in a worker: threaded BLAS sums in another order and changes the last bits.
-    with threadpool_limits(1, user_api="blas"):
-        states = map(compute, range(job.plan()))
+    # Threads that silence a warning in turns could leave it silenced, so the filters are restored.
+    with threadpool_limits(1, user_api="blas"), catch_warnings() if workers > 1 else nullcontext():
+        states = in_order()
         outcome = job.finish(states)
         for _ in states:  # `finish` need not read every state, but every chunk has its rows.
             pass
@@ -85,7 +138,8 @@ def run(spec: SpecSource) -> Result:
         for name, table in outcome.tables.items()
     }
     filled = msgspec.json.decode(msgspec.json.encode(job.spec))
-    for field, source in sources.items():
+    for name, source in sources.items():
         if options := source.stated_options:
-            filled[field] = {"path": filled[field], **options}
-    return Result(tables, filled, distinct([*context.warnings, *outcome.warnings]), __version__)
+            filled[name] = {"path": filled[name], **options}
+    warnings = distinct([*context.warnings, *outcome.warnings])
+    return Result(tables, filled, warnings, __version__, files)

@@ -186,5 +186,7 @@ def test_cuts_are_closed_on_the_left_and_make_groups():
 
 def test_the_reference_level_changes_terms_and_not_ve():
     result = estimate(rows(), adjust=[{"column": "w", "reference": 3}])
-    assert [t["level"] for t in result["terms"].to_pylist() if t["odds_ratio"] == 1] == ["3"]
+    assert [
+        t["level"] for t in result["terms"].to_pylist() if t["note"] == "The reference level."
+    ] == ["3"]
     assert first(result) == approx(first(estimate(rows(k=[f"k{w}" for w in W]), adjust=["k"])))

@@ -7,7 +7,7 @@ from pytest import approx
 from tests.support.cohorts import crowd, on
 from tests.support.line_list import X, Y, estimate, rows, table
 from velab.errors import InputError
-from velab.regression import Fit
+from velab.regression.fit import Fit
 
 SERIAL = np.arange(240)
 GROUPS = {
@@ -141,4 +141,4 @@ def test_a_profile_limit_too_large_to_write_has_a_note():
 def test_a_value_in_neither_list_is_named():
     data = [*table(5, 6, 7, 8), {"y": "Negative.", "v": 1, "n": 3}]
     [warning] = estimate(data, outcome={"column": "y", "yes": [1], "no": [0]}).warnings
-    assert warning.message.endswith('outcome: 1. Their values include "Negative.".')
+    assert warning.message.endswith('outcome is in neither yes nor no: "Negative." (1).')

@@ -104,9 +104,13 @@ def test_an_impossible_combination_nulls_every_output(model, parameters, cause):
         (endpoint, {"ve_infection": 1}, {"gamma_threshold"}),
         (endpoint, {"ve_infection": 0, "background_risk": 0.1}, {"number_needed_to_vaccinate"}),
         (endpoint, {"ve_infection": -1, "background_risk": 0.1}, {"number_needed_to_vaccinate"}),
-        (endpoint, {"gamma": 1e300, "relative_risk": 1e300}, {"ve_endpoint", "bias"}),
+        (
+            endpoint,
+            {"gamma": 1e300, "relative_risk": 1e300},
+            {"ve_endpoint", "bias", "ve_observed"},
+        ),
         (case_definition, {"specificity": 1, "sensitivity": 0}, {"ve_observed"}),
-        (tnd, {"nonflu_risk": 0}, {"ve_tnd", "bias_si", "bias_mai"}),
+        (tnd, {"nonflu_risk": 0}, {"ve_tnd", "ve_tnd_adjusted", "bias_si", "bias_mai"}),
         (tnd, {"ve": 0, "flu_risk": 0.7, "nonflu_risk": 0.3}, {"ve_case_control"}),
     ],
 )
@@ -123,7 +127,7 @@ def test_at_the_extremes_there_is_a_note_exactly_where_there_is_a_null(model):
     values = {}
     for p in model.describe().parameters:
         ends = [-1e300 if p.minimum is None else p.minimum, p.maximum or 1e300]
-        values[p.name] = random.choice([*ends, 0, 1e-300, 0.1, 0.1, 0.5, 1], 20_000)
+        values[p.name] = random.choice([*ends, 0, 1e-300, 0.1, 0.1, 0.5, 1], 20_000).clip(*ends)
     outputs = vars(model.evaluate(**values))
     noted = outputs.pop("note").astype(bool)
     columns = np.array(list(outputs.values()))

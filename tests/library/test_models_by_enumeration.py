@@ -23,10 +23,10 @@ def chance(probability, happens):
     return probability if happens else 1 - probability
 
 
-def enumerate_tnd(p):
+def enumerate_tnd(p, groups=BOTH):
     """Shares of the population by (what the study sees, recorded as vaccinated), or None."""
     cells, h = Counter(), p["high_awareness"]
-    for high, vaccinated in itertools.product(BOTH, BOTH):
+    for high, vaccinated in itertools.product(groups, BOTH):
         group = "high" if high else "low"
         risk = {
             illness: p[f"{illness}_risk"]
@@ -35,20 +35,22 @@ def enumerate_tnd(p):
             for illness in ("flu", "nonflu")
         }
         care = {illness: p[f"care_{illness}_{group}"] for illness in risk} | {"none": 0}
+        second = p[f"other_coverage_{'vaccinated' if vaccinated else 'unvaccinated'}"]
+        left = second * (1 - p["other_ve"]) + (1 - second)
+        risk["nonflu"] *= p["other_share"] * left + (1 - p["other_share"])
+        sensitivity = p["sensitivity"] * (p["rr_sensitivity"] if vaccinated else 1)
         if vaccinated:
             risk["flu"] *= 1 - p["ve"]
             risk["nonflu"] *= p["rr_vaccine_nonflu"]
             care["flu"] *= p["rr_care"]
         risk["none"] = 1 - sum(risk.values())
-        if risk["none"] < -1e-12 or care["flu"] > 1 + 1e-12:
+        if risk["none"] < -1e-12 or max(care["flu"], sensitivity) > 1 + 1e-12:
             return None
         says_yes = p["recall_sensitivity"] if vaccinated else 1 - p["recall_specificity"]
         for illness, attends, positive, recorded in itertools.product(risk, BOTH, BOTH, BOTH):
             share = chance(h, high) * chance(p[f"coverage_{group}"], vaccinated) * risk[illness]
             share *= chance(care[illness], attends) * chance(says_yes, recorded)
-            share *= chance(
-                p["sensitivity"] if illness == "flu" else 1 - p["specificity"], positive
-            )
+            share *= chance(sensitivity if illness == "flu" else 1 - p["specificity"], positive)
             cells["everyone", recorded] += share
             if illness == "none":
                 cells["well", recorded] += share
@@ -64,6 +66,7 @@ def enumerate_tnd(p):
         | {name: ratios for name in tnd.parameters if name.startswith("rr_")}
         | {name: accuracies for name in tnd.parameters if name.endswith("ity")}
         | {"ve": effects, "flu_risk": risks, "nonflu_risk": risks, "population": st.just(1000)}
+        | {"rr_sensitivity": st.just(1.0) | st.floats(0.3, 1.2)}
     )
 )
 def test_tnd_matches_the_enumerated_population(p):
@@ -77,6 +80,10 @@ def test_tnd_matches_the_enumerated_population(p):
         odds = {seen: cells[seen, True] / cells[seen, False] for seen in ("positive", comparison)}
         return 1 - odds["positive"] / odds[comparison]
 
+    above = below = 0
+    for group in (enumerate_tnd(p, [high]) for high in BOTH):
+        a, b, c, d = (group[seen, v] for seen in ("positive", "negative") for v in BOTH)
+        above, below = above + a * d / (a + b + c + d), below + b * c / (a + b + c + d)
     ve_mai = 1 - (1 - p["ve"]) * p["rr_care"]
     assert vars(outputs).pop("note") is None
     assert vars(outputs) == approx(
@@ -92,6 +99,7 @@ def test_tnd_matches_the_enumerated_population(p):
             "bias_mai": ve_against("negative") - ve_mai,
             "ve_cohort": ve_against("everyone"),
             "ve_case_control": ve_against("well"),
+            "ve_tnd_adjusted": 1 - above / below,
         },
         rel=1e-9,
         abs=1e-10,

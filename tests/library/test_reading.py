@@ -15,12 +15,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import velab
+from velab.datasets.dataset import Dataset
+from velab.datasets.describe import describe
+from velab.datasets.options import ReadOptions
+from velab.datasets.read.formats import read_file, read_frame
 from velab.errors import InputError, TooLargeError
 from velab.limits import DEFAULT_LIMITS
-from velab.tables.dataset import Dataset
-from velab.tables.describe import describe
-from velab.tables.options import ReadOptions
-from velab.tables.read import read_file, read_frame
 
 NAMES = ["id", "site", "dose", "onset"]
 ROWS = [
@@ -71,7 +71,8 @@ def workbook(*sheets):
 def read(content, limits=DEFAULT_LIMITS, **options):
     data = content.encode() if isinstance(content, str) else content
     dataset = read_file(io.BytesIO(data), ReadOptions(**options), limits, "data")
-    return Dataset.from_bytes(bytes(dataset.to_bytes()))
+    dataset.write(stored := io.BytesIO())
+    return Dataset.load(io.BytesIO(stored.getvalue()))
 
 
 def as_rows(dataset):
@@ -371,3 +372,13 @@ def test_durations_are_days_and_periods_are_never_read_as_numbers():
     assert dataset.column("delay", "").numbers().tolist() == [14, 1.5]
     assert list(dataset.names) == ["delay"]
     assert '"month"' in dataset.warnings[0].message
+
+
+@pytest.mark.parametrize("distinct", [2, 127, 128, 129, 4097, 32768, 32769])
+@pytest.mark.parametrize("last_line", ["", "Synthetic data\n"], ids=["regular", "ragged"])
+def test_cells_are_right_and_small_however_many_values_appear_late(distinct, last_line):
+    values = [f"v{i % 2}" for i in range(140_000)] + [f"v{i}" for i in range(distinct)] * 2
+    content = "value,site\n" + "".join(f"{value},north\n" for value in values) + last_line
+    dataset = read(content)
+    assert dataset.cells[0].to_pylist() == values
+    assert dataset.cells[1].indices.nbytes == len(values)

@@ -3,7 +3,6 @@
 import re
 from functools import cache
 from itertools import combinations
-from xml.etree import ElementTree
 
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -11,20 +10,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import velab
 from tests.support.cohorts import cohort, crowd, on
 from tests.support.line_list import estimate, rows, table
+from tests.support.report_text import LABELS, MARKUP, blocks, content, prose, table_of, written
 from tests.support.season import SEASON, by
 from velab.report import drawing
-from velab.report import estimate as estimate_report
-from velab.report import web_cohort as cohort_report
-from velab.report.content import Chart, Table
+from velab.report.content import WIDTH_INCHES, Chart, Table
 from velab.report.effects import Interval, ve_cell
 from velab.report.forest import Entry, forest
-from velab.report.source import Source
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Glyph")
 
 YES, NO = {"Q10": 0}, {"Q10": 1}
-MARKUP = '</svg><script>alert("$x_1$")</script>&amp;'
-LABELS = [MARKUP, "北海道札幌市中央区" * 6, "Москва दिल्ली القاهرة 🦠\x07", "W" * 300]
 
 
 def two_arms(**fields):
@@ -83,40 +78,16 @@ def run(name):
     return RUNS[name]()
 
 
-def content(result):
-    kind = estimate_report if result.spec["kind"] == "estimate" else cohort_report
-    return kind.content(Source(result.spec, result.tables, result.warnings, result.version))
-
-
-def blocks(found, kind):
-    return [b for section in found.sections for b in section.blocks if isinstance(b, kind)]
-
-
-def table_of(found, caption):
-    return next(t for t in blocks(found, Table) if caption in t.caption)
-
-
-def prose(found):
-    cells = [
-        cell
-        for t in blocks(found, Table)
-        for row in (t.header, *t.rows, t.notes, [t.caption])
-        for cell in row
-    ]
-    captions = [chart.caption for chart in blocks(found, Chart)]
-    return " ".join([*found.summary, *found.assumptions, *blocks(found, str), *cells, *captions])
-
-
-def written(svg):
-    texts = ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")
-    return [text.text for text in texts]
-
-
 @pytest.mark.parametrize("name", RUNS)
 def test_every_run_has_a_report_that_passes_no_judgement(name):
     found = content(run(name))
     assert not re.search(r"\b(low|high|None(?! is)|nan|inf)\b", prose(found))
-    assert "under 100%" in prose(found)
+    assert ("ceiling" in prose(found)) == (run(name).spec["kind"] == "web_cohort")
+    said = prose(found) + " ".join(found.assumptions)
+    assert not re.search(r"(?<!confidence )\blimits?\b|(?<![Vv]accine )\b[Cc]overage", said)
+    assert found.lead.headline == found.summary[0]
+    assert found.lead.figure in [*blocks(found, Chart), None]
+    assert all(t in blocks(found, Table) for t in found.lead.tables)
     for t in blocks(found, Table):
         assert {len(row) for row in t.rows} <= {1, len(t.header)}
     for chart in blocks(found, Chart):
@@ -128,7 +99,7 @@ def test_an_estimate_states_its_answer_outcome_and_counts():
     result = estimate(table(10, 40, 50, 50), outcome={"column": "y", "yes": [1], "no": [0]})
     found = content(result)
     assert "was 75% (95% confidence interval: 45% to 89%)" in found.summary[0]
-    assert "a case if the column “y” is “1”, and a control if it is “0”" in found.summary[1]
+    assert "whose “y” was “1”, and controls were those whose “y” was “0”" in found.summary[1]
     texts = written(result.report().figure("forest"))
     assert {"10 / 50", "50 / 100", "75% (45 to 89)"} <= set(texts)
 
@@ -136,7 +107,7 @@ def test_an_estimate_states_its_answer_outcome_and_counts():
 def test_a_cohort_counts_cases_in_each_arm():
     found = content(estimate(table(10, 40, 90, 60), design="cohort"))
     row = table_of(found, "Counts").rows[0]
-    assert row[:3] == ["Everyone", "10 / 100 (10.0%)", "40 / 100 (40.0%)"]
+    assert row[:3] == ["Everyone", "10 / 100", "40 / 100"]
 
 
 def test_a_row_with_no_estimate_gives_its_reason():
@@ -148,7 +119,7 @@ def test_a_row_with_no_estimate_gives_its_reason():
 
 def test_of_many_groups_the_largest_are_shown_and_the_caption_says_so():
     found = content(run("many groups"))
-    assert "Of 120 groups, the 30 with most cases" in blocks(found, Chart)[0].caption
+    assert "Of 120 groups, the 60 with the most cases" in blocks(found, Chart)[1].caption
     assert [row[0] for row in table_of(found, "Counts").rows] == [
         f"s{i:03}" for i in range(20, 120)
     ]
@@ -160,14 +131,14 @@ def test_of_many_groups_the_largest_are_shown_and_the_caption_says_so():
         ((0.997, 0.002, 0.9996), "99.7% (0.2 to 99.96)"),
         ((0.5, None, 0.9), "50% (at most 90)"),
         ((-0.5, -3, None), "\u221250% (at least \u2212300)"),
-        ((1, None, None), "100% (no limits)"),
+        ((1, None, None), "100% (no confidence limits)"),
     ],
 )
 def test_rounding_and_missing_limits_do_not_mislead(ve, text):
     assert ve_cell(Interval(*ve)) == text
 
 
-def drawn(chart, width=drawing.WIDTH_INCHES):
+def drawn(chart, width=WIDTH_INCHES):
     """The chart's figure, after it has been rendered in the reports' style."""
     figures = []
 
@@ -197,9 +168,9 @@ def test_an_arrow_marks_a_limit_that_is_off_the_scale(ve, markers):
     assert ("arrow" in chart.caption) == (markers != "s")
 
 
-@pytest.mark.parametrize("width", [drawing.WIDTH_INCHES, 3.6])
+@pytest.mark.parametrize("width", [WIDTH_INCHES, 3.6])
 def test_awkward_labels_neither_overlap_nor_leave_the_figure(width):
-    figure = drawn(blocks(content(run("odd groups")), Chart)[0], width)
+    figure = drawn(blocks(content(run("odd groups")), Chart)[1], width)
     figure.set_dpi(300)
     renderer = FigureCanvasAgg(figure).get_renderer()
     boxes = [text.get_window_extent(renderer) for text in figure.axes[0].texts]
@@ -242,8 +213,8 @@ def test_case_definitions_are_spelled_out():
 def test_warnings_name_analyses_in_words_and_none_is_lost():
     found = content(season())
     assert len(found.warnings) == len(season().warnings)
-    assert found.warnings[1].message.startswith("After the epidemic: Under 5 cases")
-    assert found.summary[-1].endswith("that interval cannot be trusted.")
+    assert found.warnings[0].message.startswith("After the epidemic: There are under 5 cases")
+    assert found.summary[-1].endswith("that confidence interval cannot be trusted.")
 
 
 def test_a_redefined_built_in_definition_loses_its_title():
@@ -253,16 +224,44 @@ def test_a_redefined_built_in_definition_loses_its_title():
 
 def test_the_ceiling_is_shown_given_its_assumptions_and_otherwise_asked_for():
     # Nauta: 0.2 x 10 / (1 + 0.2 x 10) is 2/3, and a VE of 50% is three quarters of that.
-    given = content(two_arms(attack_rate=0.2, relative_risk=11)).summary[2]
+    given = content(two_arms(attack_rate=0.2, relative_risk=11)).summary[3]
     assert "ceiling is 67%, and the implied VE against infection is 75%" in given
-    assert "add to the spec attack_rate" in content(two_arms()).summary[2]
-    assert "No VE against infection explains" in content(run("series")).summary[2]
+    assert "to the spec: attack_rate" in content(two_arms()).summary[3]
+    assert "no VE against infection explains" in content(run("series")).summary[3]
+
+
+def test_a_definition_that_needs_a_question_of_the_users_own_has_no_ceiling():
+    found = content(
+        two_arms(
+            mapping={"weekly": {"positive_test": "Q1_1"}},
+            definitions={"fever_cough": {"all_of": ["cough", "positive_test"]}},
+        )
+    )
+    assert "ceiling" not in prose(found)
+    assert "laboratory" not in prose(found)
+
+
+def test_a_web_cohort_says_that_its_headline_is_corrected():
+    # The risks are 8/40 and 16/40, so the risk ratio is 1/2 and the odds ratio is 3/8.
+    found = content(two_arms())
+    assert re.match(r"Corrected vaccine effectiveness .* was 50% ", found.lead.headline)
+    assert "Without this correction, VE is 63%" in found.summary[1]
+    assert found.lead.tables[0].rows[0][-1].startswith("50% (")
+
+
+def test_a_bias_analysis_starts_from_a_test_negative_estimate_before_any_correction():
+    [seen] = content(run("corrected")).lead.observed
+    assert seen.ve.value == pytest.approx(1 - (10 / 40) / (50 / 50))
+    for name in ("no estimate", "firth", "stratified", "screening", "season"):
+        assert not content(run(name)).lead.observed
+    labels = [seen.label for seen in content(run("many groups")).lead.observed]
+    assert labels[:2] == ["site: s000", "site: s001"]
 
 
 def test_a_floored_harm_is_not_read_as_no_effect():
     answer = content(run("floored")).summary[0]
     assert "lies below 0" in answer
-    assert "given as 0" in answer
+    assert "shown as 0" in answer
 
 
 def test_a_series_is_in_date_order_and_the_rest_is_of_its_latest_date():

@@ -14,9 +14,9 @@ import velab
 from tests.support.scenario_reports import Counted, blocks, drawn, prose, rows_of, source_of
 from velab.models import MODELS, tnd
 from velab.models.base import Model
-from velab.models.terms import Output, Terms, probability, ratio
-from velab.report.content import Chart
-from velab.report.sweep import content
+from velab.models.declarations import Formulas, Output, probability, ratio
+from velab.report.content import Chart, Table
+from velab.report.sweep.outline import content
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 UNIFORM = {"distribution": "uniform", "low": 0.5, "high": 1}
@@ -54,7 +54,7 @@ def test_a_heat_map_is_centred_on_no_bias_and_holds_ainslies_table_3(output, cen
     assert np.mean(axes.collections[0].get_clim()) == approx(centre)
     cells = {text.get_position(): text.get_text() for text in axes.texts}
     assert (len(cells), cells[4, 0]) == (25, corner)
-    assert axes.get_xlabel() == "Risk ratio of influenza (RR2)"
+    assert axes.get_xlabel() == "Risk ratio of influenza, by awareness"
 
 
 def test_an_estimate_whose_truth_varies_has_no_colour_for_no_bias():
@@ -118,7 +118,7 @@ def test_a_sample_gives_its_quantiles_and_indices():
     centiles = [line.get_xdata()[0] for line in drawn(report, "ve_mai")[0].axes[0].lines]
     assert centiles == approx([62.5, 50.625, 74.375], abs=0.02)
     axes = drawn(report, "sensitivity")[0].axes[0]
-    assert axes.get_yticklabels()[0].get_text() == "Ratio of care seeking (RR3)"
+    assert axes.get_yticklabels()[0].get_text().startswith("Ratio of care seeking")
     assert axes.lines[0].get_xdata() == approx([100, 0], abs=1)
     assert "matters most" in report.summary[-1]
 
@@ -182,7 +182,7 @@ def test_scenarios_from_a_dataset_need_no_dataset(keep):
 
 
 def test_a_new_model_is_reported_from_its_declarations(monkeypatch):
-    class Waning(Terms):
+    class Waning(Formulas):
         ve = probability("VE at first", "VE just after vaccination.", 0.8)
         kept = ratio("Share kept", "What is left a year on.")
 
@@ -196,7 +196,73 @@ def test_a_new_model_is_reported_from_its_declarations(monkeypatch):
         assert expected in text
 
 
+def test_a_season_with_every_output_is_told_in_part_and_tabulated_whole():
+    source = sweep("season", grid={"study_weeks": [0, 10, 20]})
+    report = content(source)
+    figure, caption = drawn(report, "ve_tnd_adjusted")
+    labels = [text.get_text() for text in figure.legends[0].texts]
+    assert len(labels) == 6
+    assert "True VE against attended influenza" in labels
+    assert "leaves out 19 other VEs" in caption
+    assert figure.axes[0].get_xlabel() == "Length of the study (weeks)"
+    rows = blocks(report, Table)[1].rows
+    assert [len(row) > 1 for row in rows].count(True) == len(MODELS["season"].outputs)
+    assert ["By time since the dose"] in rows
+    text = prose(source)
+    assert text.count("the study has no length") == 1
+    assert "ve_hazard_late" not in text
+    assert "ceiling" not in text
+
+
+def test_a_bias_analysis_says_what_share_of_its_draws_has_no_explanation():
+    # Even a perfect vaccine shows only 1 - OR of false positives, so higher draws fit nothing.
+    most = tnd.evaluate(ve=1, specificity=0.9).ve_tnd
+    estimate = {"distribution": "estimate", "ve": most, "ve_lower": 0.5, "ve_upper": 0.9}
+    sample = {"n": 1024, "distributions": {"ve_tnd": estimate}}
+    source = sweep("tnd_inverse", parameters={"specificity": 0.9}, sample=sample, seed=1)
+    text = prose(source)
+    assert "In 512 of the 1,024 draws (50.0%), no single true VE explains" in text
+    assert "with 95% confidence limits of 50% and 90%" in text
+    assert "carry the sampling error" in text
+    assert "no sampling error" not in text
+
+
+def test_an_inverse_with_no_solution_says_so():
+    report = content(sweep("tnd_inverse", parameters={"ve_tnd": 0.99, "specificity": 0.9}))
+    assert report.summary[1] == "No single true VE explains the observed VE on these assumptions."
+
+
+@pytest.mark.parametrize("rr_healthy", [1, 0.8])
+def test_the_healthy_vaccinee_effect_is_told_only_if_there_is_one(rr_healthy):
+    report = content(sweep("endpoint", parameters={"rr_healthy": rr_healthy}))
+    for texts in (report.summary, report.assumptions):
+        assert ("healthy-vaccinee" in " ".join(texts)) == (rr_healthy != 1)
+
+
+def test_the_ceiling_covers_scenarios_that_the_figures_leave_out():
+    grid = {"attack_rate": [0.01, 0.1], "relative_risk": [2, 11]}
+    grid |= {"gamma": [0.6, 0.8, 1], "ve_infection": [0.3, 0.5, 0.7]}
+    report = content(sweep("endpoint", outputs=["ve_endpoint"], grid=grid))
+    assert "slice at" in drawn(report, "ve_endpoint")[1]
+    assert "would show, runs from 0.99% to 50.0%." in report.summary[1]  # Nauta's formula 4
+
+
+def test_panels_of_listed_scenarios_are_named_by_their_parameter():
+    figure = drawn(example("season_leaky"), "ve_tnd_adjusted")[0]
+    assert figure.axes[1].get_title() == "All-or-none protection = 100%"
+
+
+def test_a_spec_stored_without_the_newer_parameters_has_the_same_summary():
+    source = sweep("endpoint", outputs=["ve_endpoint"], grid={"attack_rate": [0.01, 0.1]})
+    given = {k: x for k, x in source.spec["parameters"].items() if k != "rr_healthy"}
+    stored = replace(source, spec={**source.spec, "parameters": given})
+    assert content(stored).summary == content(source).summary
+
+
 ODD = {
+    "no vaccinees": {"model": "season", "parameters": {"coverage_low": 0, "coverage_high": 0}},
+    "a map of seasons": {"model": "season", "grid": {"peak_week": [0, 30], "waning": [0, 1]}},
+    "a simple study": {"model": "tnd_simple", "grid": {"coverage": [0, 0.5, 1]}},
     "all null": {"parameters": {"rr_care": 9}, "grid": {"ve": [0.1, 0.2], "rr_flu": [1, 2]}},
     "axes of one value": {
         "grid": {"ve": [0.3, 0.3], "rr_flu": span(1, 2, 1), "rr_care": span(1, 1, 4)}
@@ -228,7 +294,7 @@ ODD = {
 def test_an_odd_run_gets_a_report_with_no_stray_number(name):
     text = prose(sweep(**ODD[name]))
     assert "Assumptions" in text
-    assert not re.search(r"\b(nan|inf|None)\b", text, re.IGNORECASE)
+    assert not re.search(r"\b(nan|inf|(?<!all-or-)None)\b", text, re.IGNORECASE)
 
 
 def test_the_spec_keeps_how_a_file_was_read_and_the_report_hides_its_folder(tmp_path):

@@ -8,10 +8,10 @@ from scipy import stats
 
 import velab
 from velab.job import Context
-from velab.kinds import make_job, parse_spec
+from velab.kinds.registry import make_job, parse_spec
 from velab.models import MODELS
 from velab.models.base import Model
-from velab.models.terms import Output, Parameter, Terms
+from velab.models.declarations import Formulas, Output, Parameter
 
 METHODS = ["sobol", "lhs", "random"]
 UNIT = {"distribution": "uniform", "low": 0, "high": 1}
@@ -84,8 +84,8 @@ def test_quantiles_are_those_of_the_valid_rows(n, rank_error):
 
 
 def test_the_thinnest_sketches_keep_a_tenth_of_a_percentile(monkeypatch):
-    monkeypatch.setattr("velab.sweep.job.ALL_SKETCH_VALUES", 1)
-    monkeypatch.setattr("velab.sweep.job.STORED_ROWS", 2**14)
+    monkeypatch.setattr("velab.kinds.sweep.job.ALL_SKETCH_VALUES", 1)
+    monkeypatch.setattr("velab.kinds.sweep.job.STORED_ROWS", 2**14)
     result = sampled({"ve": UNIT}, 2**14, grid={"rr_care": [0.5] * 20}, outputs=["ve_si"])
     (row,) = result["summary"].to_pylist()
     quantiles = [row["p2_5"], row["median"], row["p97_5"]]
@@ -100,7 +100,7 @@ def test_the_largest_sampled_sweep_stores_little_until_it_ends():
     assert job.plan() * len(job.compute(0).state) < 2e7 * len(job.spec.outputs)
 
 
-class Ishigami(Terms):
+class Ishigami(Formulas):
     x1, x2, x3 = (Parameter("x", "x", "ratio", default=0, minimum=-4) for _ in range(3))
 
     @Output("y", "y", "ratio")

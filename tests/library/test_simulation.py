@@ -8,9 +8,9 @@ from pytest import approx
 
 import velab
 from velab.job import Context
-from velab.kinds import make_job, parse_spec
+from velab.kinds.registry import make_job, parse_spec
+from velab.kinds.simulation.designs import DESIGNS
 from velab.limits import NO_LIMITS
-from velab.simulation.designs import DESIGNS
 from velab.tables.parts import Part
 
 ALL = list(DESIGNS["tnd"].estimators)
@@ -36,9 +36,9 @@ def codes(result):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("velab.simulation.batches.BATCH_STUDIES", 300)
-    monkeypatch.setattr("velab.simulation.job.BOX_STUDIES", 1000)
-    monkeypatch.setattr("velab.simulation.job.KEPT_ROWS", 1500)
+    monkeypatch.setattr("velab.kinds.simulation.batches.BATCH_STUDIES", 300)
+    monkeypatch.setattr("velab.kinds.simulation.job.BOX_STUDIES", 1000)
+    monkeypatch.setattr("velab.kinds.simulation.job.KEPT_ROWS", 1500)
 
 
 @pytest.mark.parametrize(
@@ -241,7 +241,7 @@ def test_a_fresh_run_at_the_solved_size_just_meets_the_goal(measure, goal):
 
 @pytest.mark.parametrize("box_studies", [2**19, 1000])
 def test_each_estimator_gets_its_own_size_whatever_the_others(box_studies, monkeypatch):
-    monkeypatch.setattr("velab.simulation.job.BOX_STUDIES", box_studies)
+    monkeypatch.setattr("velab.kinds.simulation.job.BOX_STUDIES", box_studies)
     fields = {"solve": POWER, "grid": {"ve": [0.4, 0.6]}, "replicates": 400}
     both = rows(estimators=["tnd_adjusted", "tnd_crude"], **fields)
     assert both[1::2] == rows(**fields)

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy import stats
 
 import velab
+from velab.kinds.simulation.studies import TndStudies, TndStudy
 from velab.models import endpoint, tnd
-from velab.simulation.studies import TndStudies, TndStudy
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 Z = 1.959963984540054
@@ -186,7 +186,7 @@ def test_huge_endpoint_studies_find_the_models_ratios():
 
 @pytest.mark.parametrize("box_studies", [2**19, 2**13], ids=["whole", "shared out"])
 def test_the_measures_are_those_of_the_kept_replicates(box_studies, monkeypatch):
-    monkeypatch.setattr("velab.simulation.job.BOX_STUDIES", box_studies)
+    monkeypatch.setattr("velab.kinds.simulation.job.BOX_STUDIES", box_studies)
     result = simulate(
         grid={"tested": [25, 400]},
         vary={"ve": {"distribution": "uniform", "low": 0.2, "high": 0.9}},
@@ -235,10 +235,10 @@ def test_the_measures_are_those_of_the_kept_replicates(box_studies, monkeypatch)
 
 
 def test_the_thinnest_bands_move_a_median_by_a_fraction_of_its_error(monkeypatch):
-    monkeypatch.setattr("velab.simulation.job.BOX_STUDIES", 2**12)
+    monkeypatch.setattr("velab.kinds.simulation.job.BOX_STUDIES", 2**12)
     fields = {"parameters": {"tested": 2000}, "scenarios": [{}] * 20, "replicates": 2**15}
     exact = rows(**fields)
-    monkeypatch.setattr("velab.simulation.job.ALL_BAND_VALUES", 1)
+    monkeypatch.setattr("velab.kinds.simulation.job.ALL_BAND_VALUES", 1)
     for row, thin in zip(exact, rows(**fields), strict=True):
         assert thin["median"] == approx(row["median"], abs=row["median_mcse"] / 2)
         assert thin["median_mcse"] == approx(row["median_mcse"], rel=0.2)
@@ -260,10 +260,10 @@ def test_the_designs_example_finds_each_designs_large_sample_value():
 
 def test_the_sample_size_example_is_near_the_normal_approximation():
     for row in velab.run(EXAMPLES / "simulation_sample_size.toml")["results"].to_pylist():
-        v = row["coverage_low"]
-        cells = np.array([0.0081 * v / 2, 0.0081 * (1 - v), 0.0168 * v, 0.0168 * (1 - v)])
+        v = row["vaccine_coverage"]
+        cells = np.r_[0.3 * np.array([0.6 * v, 1 - v]) / (1 - 0.4 * v), 0.7 * v, 0.7 * (1 - v)]
         variance = (cells.sum() / cells).sum()
-        assert row["tested"] == approx(variance * ((Z + 0.8416) / np.log(2)) ** 2, rel=0.15)
+        assert row["tested"] == approx(variance * ((Z + 0.8416) / np.log(0.6)) ** 2, rel=0.15)
         assert 0.8 <= row["power"] < 0.82
 
 

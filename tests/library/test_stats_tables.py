@@ -13,7 +13,7 @@ from statsmodels.stats.proportion import score_test_proportions_2indep
 from velab.stats.batched_logistic import adjusted_odds_ratio
 from velab.stats.correction import corrected_odds_ratio
 from velab.stats.mantel_haenszel import pooled_odds_ratio, pooled_risk_ratio
-from velab.stats.ratios import Table, odds_ratio, risk_ratio, zhang_yu
+from velab.stats.ratios import TwoByTwo, odds_ratio, risk_ratio, zhang_yu
 from velab.stats.score import cornfield_limits, koopman_limits
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning:velab")
@@ -22,11 +22,11 @@ TABLES = [(405, 405, 1680, 840), (1, 9, 30, 4), (12, 1, 2, 700), (3, 40, 10**7, 
 
 
 def table(*cells):
-    return Table(*np.array(cells, float))
+    return TwoByTwo(*np.array(cells, float))
 
 
 def strata(*tables):
-    return Table(*np.array(tables, float).T)
+    return TwoByTwo(*np.array(tables, float).T)
 
 
 @pytest.mark.parametrize("cells", TABLES)
@@ -123,7 +123,7 @@ def test_a_batch_of_logistic_fits_equals_statsmodels_one_by_one():
         [(0, 0, 0, 0), (30, 12, 80, 9)],
         *np.random.default_rng(1).integers(1, 30, (10, 2, 4)),
     ]
-    ours = adjusted_odds_ratio(Table(*np.array(studies, float).T))
+    ours = adjusted_odds_ratio(TwoByTwo(*np.array(studies, float).T))
     assert np.transpose(ours) == approx(np.array([glm(study) for study in studies]), rel=1e-6)
 
 
@@ -131,7 +131,7 @@ def test_a_logistic_fit_fails_exactly_when_the_vaccinated_cases_are_at_an_extrem
     cells = np.array(list(itertools.product([0, 1, 50], repeat=8)), float).T.reshape(4, 2, -1)
     a, b, c, d = cells
     could_fall, could_rise = np.minimum(a, d).sum(0) > 0, np.minimum(b, c).sum(0) > 0
-    fit = adjusted_odds_ratio(Table(*cells))
+    fit = adjusted_odds_ratio(TwoByTwo(*cells))
     assert (np.isfinite(fit.log_se) == could_fall & could_rise).all()
     assert (fit.value[could_rise & ~could_fall] == 0).all()
     assert (fit.value[could_fall & ~could_rise] == np.inf).all()
@@ -140,9 +140,9 @@ def test_a_logistic_fit_fails_exactly_when_the_vaccinated_cases_are_at_an_extrem
 def test_the_correction_undoes_test_error_and_has_the_delta_methods_variance():
     flu, other = np.array([100, 300]), np.array([900, 600])
     seen = np.concatenate([0.8 * flu + 0.05 * other, 0.2 * flu + 0.95 * other])
-    ratio = corrected_odds_ratio(Table(*seen), 0.8, 0.95)
+    ratio = corrected_odds_ratio(TwoByTwo(*seen), 0.8, 0.95)
     assert ratio.value == approx(100 * 600 / (300 * 900))
-    nudged = corrected_odds_ratio(Table(*(seen[:, None] + 1e-5 * np.eye(4))), 0.8, 0.95)
+    nudged = corrected_odds_ratio(TwoByTwo(*(seen[:, None] + 1e-5 * np.eye(4))), 0.8, 0.95)
     gradient = np.log(nudged.value / ratio.value) / 1e-5
     assert ratio.log_se**2 == approx(gradient**2 @ seen, rel=1e-5)
 

@@ -10,11 +10,11 @@ from pytest import approx
 
 import velab
 from velab.job import Context
-from velab.kinds import make_job, parse_spec
+from velab.kinds.registry import make_job, parse_spec
+from velab.kinds.sweep import blocks, job
 from velab.limits import NO_LIMITS
 from velab.models import MODELS
 from velab.stats.moments import Moments
-from velab.sweep import blocks, job
 from velab.tables.parts import Part
 
 
@@ -36,7 +36,8 @@ def any_cut(request, monkeypatch):
     chunk, block = request.param
     monkeypatch.setattr(job, "STORED_ROWS", chunk)
     monkeypatch.setattr(job, "SUMMARISED_VALUES", chunk * 12)
-    monkeypatch.setattr(blocks, "BLOCK_SCENARIOS", block)
+    for model in MODELS.values():
+        monkeypatch.setattr(model, "block", block)
     monkeypatch.setattr(blocks, "INNER_LENGTH", 2)
 
 
@@ -157,10 +158,16 @@ def test_moments_keep_their_digits_far_from_zero():
 def test_the_filled_spec_has_every_default_and_the_axes_in_order():
     grid = {"relative_risk": [2], "attack_rate": {"start": 0, "stop": 1, "num": 2}}
     spec = velab.run(sweep("endpoint", grid=grid, scenarios=[{}, {"gamma": 0.5}])).spec
-    assert spec["parameters"] == {"ve_infection": 0.7}
+    assert spec["parameters"] == {"ve_infection": 0.7, "rr_healthy": 1}
     assert spec["scenarios"] == [{"gamma": 1}, {"gamma": 0.5}]
     assert list(spec["grid"]) == list(grid)
-    assert spec["outputs"] == ["ve_endpoint", "ve_endpoint_max", "bias", "gamma_threshold"]
+    assert spec["outputs"] == [
+        "ve_endpoint",
+        "ve_endpoint_max",
+        "bias",
+        "gamma_threshold",
+        "ve_observed",
+    ]
 
 
 @pytest.mark.parametrize(

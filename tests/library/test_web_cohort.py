@@ -16,7 +16,7 @@ from pytest import approx
 import velab
 from tests.support.cohorts import cohort, crowd, on, reports
 from tests.support.season import FOLDER, SEASON, by, check_reference_season
-from velab.web_cohort.comparison import chi_squared
+from velab.analysis.baseline import chi_squared
 
 EXAMPLES = FOLDER.parents[2] / "examples"
 YES, NO = {"Q10": 0}, {"Q10": 1}

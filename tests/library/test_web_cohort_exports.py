@@ -104,7 +104,7 @@ REFUSED = {
     "is not a month of birth": {"intake": [intake(Q2=42)]},
     "no row for female from age 50": population((0, "M", 1), (0, "F", 1), (50, "M", 1)),
     "more than one row for male": population((0, "M", 1), (0, "F", 1), (0, "M", 1)),
-    '"Total" is neither male nor female': population((0, "M", 1), (0, "F", 1), (0, "Total", 2)),
+    '"Both" is neither male nor female': population((0, "M", 1), (0, "F", 1), (0, "Both", 5)),
     "mapping.population.sex.codes": population((0, 1, 1), (0, 2, 1)),
     "youngest participant, aged 42": population((50, "homme", 1), (50, "femme", 1)),
     "none starts at 38.5": {"definitions": {"fever_cough": {"min_temperature": 38.5}}},
@@ -147,7 +147,7 @@ def test_what_is_left_out_is_reported():
     assert fate(weekly=anonymous) == "unvaccinated"
     strangers = [*reports(), report(1, "b"), report(1, "c")]
     assert "only 1 of its 3" in warned("identifiers", weekly=strangers)
-    assert '"7" is no answer' in warned("unknown_code", intake=[intake(), intake(Q10=7)])
+    assert '"7" is not a known answer' in warned("unknown_code", intake=[intake(), intake(Q10=7)])
     assert "coded 1 and 2" in warned("unknown_code", intake=[intake(Q1=1), intake(Q1=2)] * 11)
     assert 'mean "cough"' in warned("unused_mapping", mapping={"weekly": {"cugh": "Q1_5"}})
     assert "female from age 0" in warned("empty_band", **population((0, "m", 1), (0, "f", 1)))

@@ -1,11 +1,15 @@
 import shutil
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.deployment import Deployment
+from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Redis, postgres_binaries
 from tests.support.tools import require
+
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +33,8 @@ def redis():
 @pytest.fixture(scope="session")
 def embedded(tmp_path_factory):
     """A running embedded service, shared by the tests that do it no harm."""
-    with Deployment(tmp_path_factory.mktemp("embedded"), concurrency=2) as deployment:
+    folder = tmp_path_factory.mktemp("embedded")
+    with Deployment(folder, concurrency=2, webhook_hosts="127.0.0.1") as deployment:
         deployment.start_api()
         yield deployment
 
@@ -58,6 +63,14 @@ def fresh(tmp_path):
         yield deployment
 
 
+@pytest.fixture
+def stack(tmp_path, postgres, redis):
+    """Full-stack settings with nothing started or migrated."""
+    settings = {"database_url": postgres.new_database(), "broker_url": redis.url}
+    with Deployment(tmp_path, lease_seconds=1, **settings) as deployment:
+        yield deployment
+
+
 @pytest.fixture(params=["sqlite", "postgres"])
 def either_database(request, tmp_path):
     """An empty database of each kind, with nothing started."""
@@ -66,3 +79,30 @@ def either_database(request, tmp_path):
         settings["database_url"] = request.getfixturevalue("postgres").new_database()
     with Deployment(tmp_path, concurrency=1, **settings) as deployment:
         yield deployment
+
+
+@pytest.fixture
+def receiver():
+    """Starts a `Receiver` each time it is called."""
+    with ExitStack() as started:
+        yield lambda *answers, **tls: started.enter_context(closing(Receiver(*answers, **tls)))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def page(browser):
+    """A phone's screen. No page may break its policy, raise, or ask another host for anything."""
+    page, faults = browser.new_page(viewport={"width": 375, "height": 700}), []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))
+    page.on("request", lambda r: "//127.0.0.1:" in r.url or faults.append(r.url))
+    yield page
+    page.close()
+    assert faults == []

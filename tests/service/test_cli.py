@@ -16,7 +16,7 @@ EXAMPLE = ROOT / "examples" / "tnd_bias.toml"
 def test_run_prints_the_published_table_with_no_settings(fresh):
     done = fresh.cli("run", EXAMPLE)
     assert done.returncode == 0, done.stderr
-    assert re.findall(r"0\.\d{3}\b", done.stdout)[:25] == [f"{ve:.3f}" for ve in TABLE_3_VE]
+    assert re.findall(r"  (\d\d\.\d)\b", done.stdout)[:25] == [f"{100 * x:.1f}" for x in TABLE_3_VE]
 
 
 def test_a_run_can_be_queued_then_fetched_listed_and_deleted(fresh):
@@ -48,7 +48,7 @@ def test_run_uses_the_server_it_is_given(fresh, full_stack):
     [
         (["run", "absent.toml"], {}, "absent.toml: cannot be read"),
         (["run", "bad.toml"], {}, "write 0.7 for 70%"),
-        (["run", EXAMPLE, "--out", "table.docx"], {}, ".parquet"),
+        (["run", EXAMPLE, "--out", "table.pdf"], {}, ".parquet"),
         (["run", EXAMPLE, "--table", "sumary"], {}, 'Did you mean "summary"'),
         (["run", EXAMPLE, "--server", f"127.0.0.1:{free_port()}"], {}, "Cannot reach velab"),
         (["models", "tdn"], {}, 'Did you mean "tnd"'),

@@ -1,8 +1,10 @@
 """What was released keeps working, and what was stored keeps opening."""
 
 import gzip
+import hashlib
 import json
 
+import pandas as pd
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -10,10 +12,14 @@ from alembic.runtime.migration import MigrationContext
 
 import velab
 from tests.support import contract
+from tests.support.deployment import ROOT
 from tests.support.specs import TABLE_3_VE
 from tests.support.stored_format import FOLDER, answers
+from velab_service.runs.backend import Backend
+from velab_service.settings import Settings
 from velab_service.store import schema
 from velab_service.store.migrate import migrate, revisions
+from velab_service.webhooks.manage import create_webhook
 
 
 def test_nothing_that_was_promised_is_gone():
@@ -54,8 +60,21 @@ def holds(found, expected):
     return found == expected
 
 
+def check_description(service, client, key, dataset_id, revision):
+    """Format 0001 kept no checksum, and no values: those are worked out when first asked for."""
+    path = ROOT / "examples/data/synthetic_tnd.csv"
+    headers = {"Authorization": f"Bearer {key}"}
+    found = service.http.get(f"/v1/datasets/{dataset_id}", headers=headers).json()
+    checksum = hashlib.sha256(path.read_bytes()).hexdigest()
+    assert found["sha256"] == (None if revision == "0001" else checksum)
+    [site] = [column for column in found["columns"] if column["name"] == "site"]
+    counts = pd.read_csv(path)["site"].value_counts().to_dict()
+    assert {x["value"]: x["rows"] for x in site["values"]} == counts
+    assert found in list(client.datasets())
+
+
 @pytest.mark.parametrize("revision", revisions())
-def test_a_stored_database_opens_whole(either_database, revision):
+def test_a_stored_database_opens_whole(either_database, receiver, revision):
     service, file = either_database, either_database.folder / "velab.sqlite3"
     file.write_bytes(gzip.decompress((FOLDER / f"{revision}.sqlite3.gz").read_bytes()))
     expected = json.loads(gzip.decompress((FOLDER / f"{revision}.json.gz").read_bytes()))
@@ -63,17 +82,27 @@ def test_a_stored_database_opens_whole(either_database, revision):
         migrate(service.database, revision)
         copy_rows(file, service.database)
         migrate(service.database)
-    service.start_api()
+    listener = receiver()
+    assert service.cli("keys", "list").returncode == 0  # SQLite migrates itself.
+    [(owner,)] = service.sql("SELECT owner FROM runs WHERE status = 'queued'")
+    # Made before anything computes, so that it hears of the run that was in flight.
+    settings = Settings(webhook_hosts=listener.host)
+    webhook = create_webhook(Backend(settings, service.database, None, ""), owner, listener.url, "")
+    service.start_api(webhook_hosts=listener.host)
     if service.database.is_sqlite:
         assert service.sql("PRAGMA journal_mode") == [("wal",)]
-    with velab.Client(service.url, api_key=expected.pop("key")) as client:
+    with velab.Client(service.url, api_key=(key := expected.pop("key"))) as client:
         unfinished, *finished = client.runs()
         assert unfinished.wait(60).table()["ve_tnd"].to_pylist() == pytest.approx(
             TABLE_3_VE, abs=0.00051
         )
+        event = listener.wait_for(1)[0].verified({"secret": webhook.secret})
+        assert (event["type"], event["data"]["id"]) == ("run.succeeded", unfinished.id)
+        client.delete_webhook(webhook.id)
         unfinished.delete()
         assert holds(answers(client), expected)
         assert {run.kind for run in finished} >= {"sweep", "simulation", "estimate", "web_cohort"}
         estimate = next(run for run in finished if run.kind == "estimate")
+        check_description(service, client, key, estimate.spec["data"], revision)
         again = client.run(estimate.spec)  # From the stored dataset.
         assert again.table()["ve"].to_pylist() == pytest.approx(estimate.table()["ve"].to_pylist())

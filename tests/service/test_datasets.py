@@ -1,12 +1,14 @@
 """Datasets over HTTP, and the runs that use them."""
 
 import gzip
+import hashlib
 import uuid
 
 import pandas as pd
 import pytest
 
 import velab
+from tests.support.deployment import ROOT
 from tests.support.specs import ENDLESS
 from velab.client import ApiError
 
@@ -33,12 +35,27 @@ def test_the_reply_shows_how_the_file_was_read(embedded, request_options):
     response = embedded.http.post("/v1/datasets", **request_options)
     dataset = response.json()
     assert (response.status_code, dataset["rows"]) == (201, 2)
-    assert dataset["columns"][0] == {"name": "ve", "type": "number", "missing": 0, "distinct": 2}
+    values = [{"value": "0,3", "rows": 1}, {"value": "0,5", "rows": 1}]
+    counted = {"name": "ve", "type": "number", "missing": 0, "distinct": 2}
+    assert dataset["columns"][0] == counted | {"values": values, "min": 0.3, "max": 0.5}
     expected = {"encoding": "cp1252", "delimiter": ";", "decimal": ",", "header_row": 2}
     assert dataset["reading"].items() >= expected.items()
     assert [warning["code"] for warning in dataset["warnings"]] == ["guessed_encoding"]
     assert embedded.http.get(response.headers["Location"]).json() == dataset
     assert next(embedded.client.datasets()) == dataset
+
+
+def test_a_dataset_has_its_files_checksum_and_its_columns_values_or_range(embedded):
+    path = ROOT / "examples/data/synthetic_network.csv.gz"
+    dataset, frame = upload(embedded, path.read_bytes(), params={"missing": "?"}), pd.read_csv(path)
+    assert dataset["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest()
+    assert dataset["options"] == {"missing": ["?"]}
+    columns = {column["name"]: column for column in dataset["columns"]}
+    found = [(x["value"], x["rows"]) for x in columns["pcr"]["values"]]
+    assert found == list(frame["pcr"].value_counts().items())
+    doses = frame["dose_date"].dropna()
+    assert (columns["dose_date"]["min"], columns["dose_date"]["max"]) == (doses.min(), doses.max())
+    assert columns["patient"]["values"] == columns["onset"]["values"] == []
 
 
 def test_a_run_keeps_its_dataset_and_its_results_outlive_it(service):

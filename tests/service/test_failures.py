@@ -9,18 +9,11 @@ import psycopg
 import pytest
 
 import velab
-from tests.support.deployment import ALTERED_VELAB, ROOT, Deployment
+from tests.support.deployment import ALTERED_VELAB, ROOT
 from tests.support.servers import until
 from tests.support.specs import SEVERAL_CHUNKS, TABLE_3, sweep
+from velab_service.settings import Settings
 from velab_service.worker.broker import TASK, celery_app
-
-
-@pytest.fixture
-def stack(tmp_path, postgres, redis):
-    """Full-stack settings with nothing started or migrated."""
-    settings = {"database_url": postgres.new_database(), "broker_url": redis.url}
-    with Deployment(tmp_path, lease_seconds=1, **settings) as deployment:
-        yield deployment
 
 
 @pytest.mark.parametrize("mode", ["fresh", "stack"])
@@ -99,7 +92,7 @@ def test_a_schema_from_a_newer_version_is_left_alone(fresh):
 
 def test_celery_accepts_json_only(stack, redis):
     worker = stack.migrate().start_worker()
-    celery_app(redis.url).send_task(TASK, ("run", 0), serializer="pickle")
+    celery_app(Settings(broker_url=redis.url)).send_task(TASK, ("run", 0), serializer="pickle")
     assert "Refusing to deserialize" in worker.wait_for_output("Refusing").output()
 
 

@@ -1,41 +1,13 @@
 """The web pages, in a real browser."""
 
-import shutil
+from playwright.sync_api import expect
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
-
+from tests.support.browser import fits_the_screen
 from tests.support.deployment import ROOT
 from tests.support.specs import ENDLESS, TABLE_3
-from tests.support.tools import require
 from velab_service.store import keys
 
-expect.set_options(timeout=60_000)
 MARKUP = "<img src=x onerror=alert(1)> & <b>bold</b>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture
-def page(browser):
-    """A phone's screen. No page may break its policy, raise, or ask another host for anything."""
-    page, faults = browser.new_page(viewport={"width": 375, "height": 700}), []
-    page.set_default_timeout(60_000)
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))
-    page.on("request", lambda r: "//127.0.0.1:" in r.url or faults.append(r.url))
-    yield page
-    page.close()
-    assert faults == []
-
-
-def fits_the_screen(page):
-    return page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
 def choose(page, label, name, content):
@@ -59,7 +31,7 @@ def test_an_example_is_started_watched_and_reported_by_keyboard(embedded, page):
         page.get_by_role("link", name="results as CSV").press("Enter")
     assert "ve_lower" in download.value.path().read_text()
     page.get_by_role("link", name="Open the report").press("Enter")
-    expect(page.get_by_role("img", name="with its 95% confidence interval")).to_be_visible()
+    expect(page.get_by_role("img", name="and their confidence intervals")).to_be_visible()
     assert fits_the_screen(page)
 
 
@@ -74,7 +46,7 @@ def test_progress_moves_without_a_reload_and_a_run_can_be_cancelled(embedded, pa
     expect(page.locator(".badge")).to_have_text("Cancelled")
     page.get_by_text("Delete this run").click()
     page.get_by_role("button", name="Delete for good").click()
-    expect(page.locator("h1")).to_have_text("Runs")
+    expect(page.locator("h1")).to_have_text("What do you want to do?")
     assert embedded.http.get(f"/v1/runs/{run.id}").status_code == 404
 
 
@@ -107,7 +79,7 @@ def test_a_bad_spec_is_explained_at_its_line_and_the_file_is_kept(embedded, page
     expect(page.get_by_label("Spec")).to_have_value(spec)
     page.get_by_label("Spec").fill(spec.replace("70", "0.7"))
     start(page)
-    expect(page.locator("table")).to_contain_text("0.85")  # 1 - (1 - 0.7) x 0.5
+    expect(page.locator("table")).to_contain_text("85.0")  # 1 - (1 - 0.7) x 0.5
 
 
 def test_the_form_opens_no_file_by_its_name(embedded, tmp_path):
@@ -124,7 +96,7 @@ def test_labels_stay_text(embedded, page):
         response = page.goto(embedded.url + path)
         assert "default-src 'none'" in response.headers["content-security-policy"]
         assert MARKUP in page.locator("main").text_content()
-        assert page.locator("img, b").count() == 0
+        assert page.locator("img[src=x], b").count() == 0
 
 
 def test_with_keys_the_pages_need_signing_in(fresh, page):
@@ -140,7 +112,7 @@ def test_with_keys_the_pages_need_signing_in(fresh, page):
         page.keyboard.press("Enter")
         expect(page.locator("main")).to_contain_text(shown)
     assert page.evaluate("document.cookie") == ""
-    page.get_by_role("link", name="Table 3").click()
+    page.get_by_role("link", name="Ainslie 2017, Table 3").click()
     start(page)
     expect(page.get_by_role("link", name="Open the report")).to_be_visible()
     forged = {"Cookie": f"velab_key={key}", "Origin": "http://127.0.0.1:1"}

@@ -1,6 +1,7 @@
 """R's answers for real and synthetic data, through a real worker, Redis and Postgres."""
 
 from tests.support.bangkok import check_bangkok
+from tests.support.reference import NETWORK, assert_rows_agree, entries
 from tests.support.season import check_reference_season
 
 
@@ -14,3 +15,8 @@ def test_the_synthetic_season_matches_r(full_stack):
         return {name: run.table(name) for name in run.tables}
 
     check_reference_season(tables)
+
+
+def test_a_seasons_table_matches_r(full_stack):
+    entry = entries(NETWORK)["a season's table"]
+    assert_rows_agree(full_stack.client.run(entry["spec"]).table().to_pylist(), entry["results"])

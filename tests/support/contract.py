@@ -71,10 +71,10 @@ def _python():
                 yield from _signature(where, value)
             if inspect.isclass(value) and where != "python velab.client.Client":
                 yield from (f"{where}.{field}" for field in inspect.get_annotations(value))
-                for member, function in vars(value).items():
+                for member, function in inspect.getmembers_static(value):
                     if inspect.isfunction(function) and not member.startswith("_"):
                         yield from _signature(f"{where}.{member}", function)
-    yield from (f"python Report.{name}" for name in vars(Report) if not name.startswith("_"))
+    yield from (f"python Report.{name}" for name in dir(Report) if not name.startswith("_"))
     for method in (Model.evaluate, Model.describe):
         yield from _signature(f"python {method.__qualname__}", method)
     for name, model in MODELS.items():

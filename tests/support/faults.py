@@ -11,6 +11,7 @@ import psutil
 from tests.support.deployment import Deployment
 from tests.support.servers import Postgres, Redis, free_port, until
 from tests.support.specs import sweep
+from velab_service.settings import Settings
 from velab_service.store.chunks import ChunkId
 from velab_service.worker.broker import RedisQueue
 
@@ -79,7 +80,7 @@ class Stack(ExitStack):
 
     def deliver_messages_twice(self):
         chunks = self._chunks("done") | self._chunks("running") | self._chunks("queued")
-        RedisQueue(self.redis.url).send([*chunks, *chunks])
+        RedisQueue(Settings(broker_url=self.redis.url)).send([*chunks, *chunks])
 
     def flush_redis(self):
         for _ in range(10):

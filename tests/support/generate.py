@@ -1,9 +1,13 @@
 """Files made from the declarations. `python -m tests.support.generate` rewrites them."""
 
+import subprocess
+import sys
+
 from tests.support import contract
 from tests.support.deployment import ROOT
+from tests.support.stubs import stubs
+from velab.kinds.simulation.designs import DESIGNS
 from velab.models import MODELS
-from velab.simulation.designs import DESIGNS
 
 
 def _range(parameter):
@@ -45,6 +49,9 @@ def models_page():
 
 if __name__ == "__main__":
     (ROOT / "docs" / "models.md").write_text(models_page(), encoding="utf-8")
+    for path, text in stubs().items():
+        path.write_text(text, encoding="utf-8")
+        subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", path], check=True)
     # The snapshot only ever grows.
     lines = sorted(contract.promised() | contract.current())
     contract.SNAPSHOT.write_text("\n".join(lines) + "\n", encoding="utf-8")

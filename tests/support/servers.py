@@ -90,8 +90,8 @@ class Postgres:
 
 
 class Redis:
-    def __init__(self):
-        self.port = free_port()
+    def __init__(self, *options):
+        self.port, self._options = free_port(), options
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self.client = redis.Redis.from_url(self.url)
         self.start()
@@ -103,7 +103,7 @@ class Redis:
     def start(self):
         command = ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
         self.process = subprocess.Popen(
-            command, cwd=tempfile.gettempdir(), stdout=subprocess.DEVNULL
+            [*command, *self._options], cwd=tempfile.gettempdir(), stdout=subprocess.DEVNULL
         )
         until(self._answers, what="Redis")
 

@@ -19,12 +19,13 @@ RATIO = {"distribution": "log_uniform", "low": 0.5, "high": 2}
 
 
 def answers(client):
-    """All that a user can get back of their finished runs and datasets."""
+    """All that a user can get back of their finished runs, datasets and webhooks."""
     runs = [
         run.record | {"rows": {name: run.table(name).to_pydict() for name in run.tables}}
         for run in client.runs(status="succeeded")
     ]
-    return {"runs": runs, "datasets": list(client.datasets())}
+    webhooks = [{key: x[key] for key in ("id", "url", "created_at")} for x in client.webhooks()]
+    return {"runs": runs, "datasets": list(client.datasets()), "webhooks": webhooks}
 
 
 def record():
@@ -32,7 +33,7 @@ def record():
         revision = migrate(service.database)
         with service.database.write() as connection:
             key = keys.create(connection, "fixture")[1]
-        api = service.start_api()
+        api = service.start_api(webhook_hosts="127.0.0.1")
         with closing(Client(service.url, api_key=key)) as client:
             for spec in (
                 sweep(1) | {"labels": {"lieu": "Évry"}, "outputs": ["ve_tnd"]},
@@ -42,6 +43,8 @@ def record():
                 ROOT / "examples" / "web_cohort.toml",
             ):
                 client.run(spec)
+            # It is never called: no service that opens this database lists its port.
+            client.create_webhook(f"{service.url}/hook")
             expected = answers(client) | {"key": key}
         api.terminate()
         service.cli("run", ROOT / "examples" / "tnd_bias.toml", "--no-wait", api_key=key)

@@ -6,6 +6,7 @@ import time
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
+from velab.client.network import is_loopback
 from velab_service.api.operations import AnyRequest, ask_database
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
@@ -17,14 +18,6 @@ HOW_TO_OPEN = (
     "With no API keys, velab serves this machine only. Create a key with `velab keys create NAME`, "
     "or, if the network itself is trusted, set VELAB_ALLOW_UNAUTHENTICATED=true."
 )
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        address = ip_address(host)
-    except ValueError:
-        return host.lower() == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def _is_address(host: str) -> bool:

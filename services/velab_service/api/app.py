@@ -2,21 +2,29 @@
 
 from functools import cache
 
-from anyio import CapacityLimiter
 from litestar import Litestar
 from litestar.datastructures import State
 from litestar.exceptions import NotFoundException
 
-from velab_service.api import datasets, pages, reports, runs, service, tables
+from velab_service.api import datasets, reports, runs, service, tables, webhooks
 from velab_service.api.access import Access
 from velab_service.api.errors import problem_reply
 from velab_service.api.metrics import Metrics
 from velab_service.api.openapi import openapi_document
 from velab_service.api.operations import AnyRequest
+from velab_service.api.report_cache import ReportCache
+from velab_service.api.turns import AT_ONCE, Turns
 from velab_service.api.waiting import Waiters
 from velab_service.runs.backend import Backend
 
-API_ROUTES = [*runs.ROUTES, *tables.ROUTES, *reports.ROUTES, *datasets.ROUTES, *service.ROUTES]
+API_ROUTES = [
+    *runs.ROUTES,
+    *tables.ROUTES,
+    *reports.ROUTES,
+    *datasets.ROUTES,
+    *webhooks.ROUTES,
+    *service.ROUTES,
+]
 
 
 async def _admit(request: AnyRequest) -> None:
@@ -28,16 +36,27 @@ async def _admit(request: AnyRequest) -> None:
 
 
 def create_app(backend: Backend, secret: str = "") -> Litestar:
+    """With a `secret` it serves one command, which has no use for the web pages."""
+    turns = {work: Turns(at_once) for work, at_once in AT_ONCE.items()}
+    cached = ReportCache(backend, turns["report"])
     state = {
         "backend": backend,
         "access": Access(backend, secret),
         "metrics": Metrics(backend),
         "waiters": Waiters(backend.database),
-        "heavy_work": CapacityLimiter(2),
+        "turns": turns,
+        "reports": cached,
         "openapi": cache(lambda: openapi_document(API_ROUTES)),
     }
+    routes = list(API_ROUTES)
+    if not secret:
+        from velab_service.api import pages
+        from velab_service.api.pages.answers import PendingAnswers
+
+        routes += pages.ROUTES
+        state["answers"] = PendingAnswers(cached)
     return Litestar(
-        [*API_ROUTES, *pages.ROUTES],
+        routes,
         state=State(state),
         exception_handlers={Exception: problem_reply},
         before_request=_admit,

@@ -6,9 +6,9 @@ import msgspec
 from litestar import Response
 from litestar.params import FromPath
 
+from velab.datasets.options import ReadOptions
 from velab.errors import InputError
 from velab.specs.convert import convert
-from velab.tables.options import ReadOptions
 from velab_service.api.operations import (
     IDEMPOTENCY_KEY,
     JSON,
@@ -28,21 +28,29 @@ from velab_service.runs.backend import Backend
 from velab_service.runs.datasets import StoredDataset
 from velab_service.store import datasets as queries
 
-_FORM = {"type": "object", "properties": {"file": {"type": "string", "format": "binary"}}}
+_FILE = {"type": "string", "format": "binary", "description": "This is the file to upload."}
+_FORM = {"type": "object", "properties": {"file": _FILE}}
 
 
 class UploadQuery(ReadOptions, frozen=True, kw_only=True):
     name: Annotated[
         Annotated[str, msgspec.Meta(max_length=255)] | None,
-        msgspec.Meta(description="A name to know the dataset by."),
+        msgspec.Meta(description="Give the dataset a name to know it by."),
     ] = None
 
 
 class DatasetPage(msgspec.Struct):
-    """Datasets, newest first. `next` is the URL of the following page."""
+    """A page of datasets."""
 
-    items: list[StoredDataset]
-    next: str | None
+    items: Annotated[
+        list[StoredDataset], msgspec.Meta(description="These are the datasets, newest first.")
+    ]
+    next: Annotated[
+        str | None,
+        msgspec.Meta(
+            description="This is the URL of the following page. It is null on the last page."
+        ),
+    ]
 
 
 @operation(
@@ -56,7 +64,7 @@ class DatasetPage(msgspec.Struct):
     problems=[413],
 )
 async def upload_dataset(request: AnyRequest) -> Response[bytes]:
-    """Upload a CSV, TSV, xlsx, Parquet or JSON file, gzipped or not.
+    """Upload a CSV, Excel, ods, Stata, SPSS, SAS, Parquet or JSON file, zipped or not.
 
     Send it as the raw body, with any Content-Type, or as a form's one file. The reply shows how
     it was read; the options correct that.
@@ -70,8 +78,12 @@ async def upload_dataset(request: AnyRequest) -> Response[bytes]:
         given = msgspec.to_builtins(read_query(request, UploadQuery, form.fields))
         name = given.pop("name", None) or form.uploads[0].name or None
         arguments = (form.uploads[0].file, name, convert(given, ReadOptions), key)
-        dataset = await for_owner(request, datasets.add_dataset, *arguments, heavy=True)
-    return json_reply(dataset, 201, {"Location": f"/v1/datasets/{dataset.id}"})
+        added = await for_owner(request, datasets.add_dataset, *arguments, turn="upload")
+    headers = {
+        "Location": f"/v1/datasets/{added.dataset.id}",
+        "Idempotent-Replayed": str(added.is_replay).lower(),
+    }
+    return json_reply(added.dataset, 201, headers)
 
 
 def _page(backend: Backend, owner: str, query: PageQuery) -> DatasetPage:
@@ -88,10 +100,17 @@ async def list_datasets(request: AnyRequest) -> Response[bytes]:
     return json_reply(await for_owner(request, _page, read_query(request, PageQuery)))
 
 
+async def fetch_dataset(request: AnyRequest, dataset_id: str) -> StoredDataset:
+    found = await for_owner(request, datasets.get_dataset, dataset_id)
+    if found.lacks_values:
+        return await for_owner(request, datasets.with_values, found, turn="upload")
+    return found
+
+
 @operation("GET", "/v1/datasets/{dataset_id}", reply={JSON: StoredDataset}, problems=[404])
 async def get_dataset(request: AnyRequest, dataset_id: FromPath[str]) -> Response[bytes]:
-    """Get a dataset's description."""
-    return json_reply(await for_owner(request, datasets.get_dataset, dataset_id))
+    """Get a dataset's description, with each column's commonest values or range."""
+    return json_reply(await fetch_dataset(request, dataset_id))
 
 
 @operation("DELETE", "/v1/datasets/{dataset_id}", status=204, problems=[404, 409])

@@ -6,7 +6,7 @@ import msgspec
 from litestar import Response
 from litestar.exceptions import HTTPException
 
-from velab.errors import InputError, TooLargeError
+from velab.errors import InputError
 from velab_service.api.operations import AnyRequest
 from velab_service.problems import Problem, ServiceError
 from velab_service.store.database import UNAVAILABLE, describe, is_disk_full, is_schema_behind
@@ -24,9 +24,7 @@ _FRAMEWORK_DETAILS = {
 def as_problem(error: Exception) -> tuple[Problem, dict[str, str]]:
     """The document and the headers that answer an error."""
     if isinstance(error, InputError):
-        return Problem.of(
-            413 if isinstance(error, TooLargeError) else 422, str(error), error.field
-        ), {}
+        return Problem.refusing(error), {}
     if isinstance(error, ServiceError):
         retry = {"Retry-After": "5"} if error.status == 503 else {}
         return Problem.of(error.status, str(error)), retry | error.headers

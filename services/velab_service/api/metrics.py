@@ -9,10 +9,11 @@ from prometheus_client.metrics_core import Metric
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from velab.kinds import JOBS
+from velab.kinds.registry import JOBS
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import STATUSES
-from velab_service.store import chunks, counters, runs
+from velab_service.store import chunks, counters, deliveries, runs
+from velab_service.webhooks.calls import OUTCOMES
 
 
 class _Work(Collector):
@@ -23,6 +24,7 @@ class _Work(Collector):
         with self._backend.database.read() as connection:
             by_status = runs.count_by_status(connection)
             queued, running = (chunks.count(connection, status) for status in ("queued", "running"))
+            waiting = deliveries.count(connection)
             totals = {(name, kind): sums for name, kind, *sums in counters.totals(connection)}
         statuses = GaugeMetricFamily("velab_runs", "Stored runs.", labels=["status"])
         for status in STATUSES:
@@ -42,6 +44,14 @@ class _Work(Collector):
             buckets = zip(bounds, accumulate(int(events) for events, _ in found), strict=True)
             times.add_metric([kind], list(buckets), sum(seconds for _, seconds in found))
         yield from (retries, times)
+
+        yield GaugeMetricFamily("velab_webhook_waiting", "Deliveries yet to arrive.", waiting)
+        attempts = CounterMetricFamily("velab_webhook_attempts", "Attempts.", labels=["outcome"])
+        for outcome in OUTCOMES:
+            attempts.add_metric([outcome], totals.get(("delivery", outcome), (0, 0))[0])
+        yield attempts
+        abandoned = totals.get(("delivery", "abandoned"), (0, 0))[0]
+        yield CounterMetricFamily("velab_webhook_abandoned", "Deliveries given up.", abandoned)
 
 
 class Metrics:

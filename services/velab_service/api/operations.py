@@ -6,7 +6,7 @@ declares msgspec types once, and both the parsing and the OpenAPI document come 
 
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Annotated, Any, TypeVar
 from urllib.parse import urlencode
 
@@ -19,6 +19,7 @@ from msgspec import inspect as mi
 from velab.errors import InputError, not_one_of
 from velab.specs.convert import alternatives, convert
 from velab.specs.documents import plain
+from velab_service.api.turns import Turns, Work
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 
@@ -26,13 +27,15 @@ AnyRequest = Request[Any, Any, Any]
 Q = TypeVar("Q", bound=msgspec.Struct)
 T = TypeVar("T")
 JSON = "application/json"
+# A larger body is kept on disk, since any number of requests may be waiting for a turn.
+SMALL_BODY_BYTES = 2**18
 _LONGEST_KEY = 255
 IDEMPOTENCY_KEY = {
     "Idempotency-Key": Annotated[
         str,
         msgspec.Meta(
             max_length=_LONGEST_KEY,
-            description="Makes a retry safe: the same key and body give the same answer.",
+            description="This makes a retry safe: the same key and body give the same answer.",
         ),
     ]
 }
@@ -43,8 +46,13 @@ class Query(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class PageQuery(Query, frozen=True):
-    limit: Annotated[int, msgspec.Meta(ge=1, le=1000, description="Items in a page.")] = 50
-    before: Annotated[str | None, msgspec.Meta(description="List what precedes this id.")] = None
+    limit: Annotated[
+        int, msgspec.Meta(ge=1, le=1000, description="A page has at most this many items.")
+    ] = 50
+    before: Annotated[
+        str | None,
+        msgspec.Meta(description="List only the items that are older than the one with this id."),
+    ] = None
 
 
 @dataclass(frozen=True)
@@ -86,16 +94,24 @@ async def ask_database(question: Callable[[], T], seconds: float) -> T:
     raise ServiceError(503, "The database is not answering. Try again shortly.")
 
 
-async def for_owner(
-    request: AnyRequest, action: Callable[..., T], *arguments: object, heavy: bool = False
-) -> T:
-    """Call `action(backend, owner, *arguments)` in a thread.
+async def caller_gone(request: AnyRequest) -> None:
+    """Return when the connection closes. Any of the body that is still unread is lost."""
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
 
-    `heavy` work can take much memory, so it waits its turn among a few.
+
+async def for_owner(
+    request: AnyRequest, action: Callable[..., T], *arguments: object, turn: Work | None = None
+) -> T:
+    """Call `action(backend, owner, *arguments)` in a thread, after waiting for any `turn`.
+
+    With a `turn`, the request's body must have been read.
     """
-    caller = (backend_of(request), request.state.owner)
-    limiter = request.app.state.heavy_work if heavy else None
-    return await to_thread.run_sync(action, *caller, *arguments, limiter=limiter)
+    work = partial(action, backend_of(request), request.state.owner, *arguments)
+    if turn is None:
+        return await to_thread.run_sync(work)
+    turns: Turns = request.app.state.turns[turn]
+    return await turns.run(request.state.owner, work, partial(caller_gone, request))
 
 
 def read_query(request: AnyRequest, declared: type[Q], more: Iterable[tuple[str, str]] = ()) -> Q:

@@ -3,18 +3,22 @@
 import functools
 import operator
 from contextlib import suppress
-from typing import Annotated
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated, Any, Literal
 
 import msgspec
 from litestar import Response
 from litestar.params import FromPath
 
+from velab.analysis.methods import METHODS
 from velab.errors import InputError, not_one_of
-from velab.kinds import JOBS
+from velab.kinds.registry import JOBS
+from velab.models import MODELS
 from velab.specs.documents import parse_json
 from velab_service.api.operations import (
     IDEMPOTENCY_KEY,
     JSON,
+    SMALL_BODY_BYTES,
     AnyRequest,
     PageQuery,
     Query,
@@ -27,16 +31,16 @@ from velab_service.api.operations import (
     operation,
     read_query,
 )
+from velab_service.api.submitting import submit_in_turn
 from velab_service.problems import ServiceError
 from velab_service.runs import manage
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import Run, Status
-from velab_service.runs.submit import submit
 from velab_service.store import runs
 from velab_service.store.database import UNAVAILABLE
 
 _LONGEST_WAIT_SECONDS = 300
-_LIGHT_SPEC_BYTES = 2**18
+_SUBJECTS = sorted({*MODELS, *(design for method in METHODS.values() for design in method.designs)})
 _AnySpec = functools.reduce(operator.or_, (job.spec_type for job in JOBS.values()))
 
 
@@ -45,25 +49,60 @@ class WaitQuery(Query, frozen=True):
         float,
         msgspec.Meta(
             ge=0,
-            description=f"Seconds to wait for the run to end; {_LONGEST_WAIT_SECONDS} at most.",
+            description="Wait up to this many seconds for the run to end. "
+            f"The longest wait is {_LONGEST_WAIT_SECONDS} seconds.",
         ),
     ] = 0
 
 
+_Search = Annotated[
+    str,
+    msgspec.Meta(
+        max_length=200,
+        description="These words must all occur in a run's title, labels, id, kind, model or "
+        "design. Case is ignored.",
+    ),
+]
+
+
+_View = Annotated[
+    Literal["full", "short"],
+    msgspec.Meta(description="With `short`, a run's `spec` has only its labels, model and design."),
+]
+
+
 class RunsQuery(PageQuery, frozen=True):
-    status: Status | None = None
-    kind: Annotated[str | None, msgspec.Meta(extra_json_schema={"enum": list(JOBS)})] = None
+    status: Annotated[
+        Status | None, msgspec.Meta(description="List only the runs that have this status.")
+    ] = None
+    kind: Annotated[
+        str | None,
+        msgspec.Meta(
+            description="List only the runs of this kind.", extra_json_schema={"enum": list(JOBS)}
+        ),
+    ] = None
     label: Annotated[
         list[Annotated[str, msgspec.Meta(min_length=1)]],
-        msgspec.Meta(max_length=50, description="NAME=VALUE, NAME:VALUE or NAME. All must match."),
+        msgspec.Meta(
+            max_length=50,
+            description="List only the runs that have all these labels. Write each as NAME=VALUE, "
+            "NAME:VALUE or NAME.",
+        ),
     ] = []
+    search: _Search | None = None
+    view: _View | None = None
 
 
 class RunPage(msgspec.Struct):
-    """Runs, newest first. `next` is the URL of the following page."""
+    """A page of runs."""
 
-    items: list[Run]
-    next: str | None
+    items: Annotated[list[Run], msgspec.Meta(description="These are the runs, newest first.")]
+    next: Annotated[
+        str | None,
+        msgspec.Meta(
+            description="This is the URL of the following page. It is null on the last page."
+        ),
+    ]
 
 
 async def fetch_run(request: AnyRequest, run_id: str) -> Run:
@@ -77,8 +116,9 @@ async def _after_waiting(request: AnyRequest, run: Run, seconds: float) -> Run:
     return await fetch_run(request, run.id)
 
 
-def _submit_json(backend: Backend, owner: str, body: bytes, key: str) -> Run:
-    return submit(backend, owner, parse_json(body), key)
+def _parsed(body: IO[bytes]) -> dict[str, Any]:
+    body.seek(0)
+    return parse_json(body.read())
 
 
 @operation(
@@ -98,9 +138,10 @@ async def submit_run(request: AnyRequest) -> Response[bytes]:
     """
     query = read_query(request, WaitQuery)
     key = idempotency_key(request)
-    body = b"".join([piece async for piece in body_pieces(request, "max_body_bytes")])
-    is_heavy = len(body) > _LIGHT_SPEC_BYTES or b'"ds_' in body
-    run = await for_owner(request, _submit_json, body, key, heavy=is_heavy)
+    with SpooledTemporaryFile(SMALL_BODY_BYTES) as body:
+        async for piece in body_pieces(request, "max_body_bytes"):
+            body.write(piece)
+        run = await submit_in_turn(request, functools.partial(_parsed, body), body.tell(), key)
     # The run is accepted, whatever happens now. An error here would invite a second submission.
     with suppress(ServiceError, *UNAVAILABLE):
         run = await _after_waiting(request, run, query.wait)
@@ -114,6 +155,11 @@ async def get_run(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]
     return json_reply(await _after_waiting(request, await fetch_run(request, run_id), query.wait))
 
 
+def _subjects(word: str) -> list[str]:
+    """The models and designs that have `word` in their name, or in the name that pages show."""
+    return [x for x in _SUBJECTS if word in f"{x} {x.replace('tnd', 'test-negative design')}"]
+
+
 def find_runs(backend: Backend, owner: str, query: RunsQuery, path: str) -> RunPage:
     if query.kind is not None and query.kind not in JOBS:
         raise InputError("kind", not_one_of(query.kind, "a kind of run", JOBS))
@@ -124,11 +170,13 @@ def find_runs(backend: Backend, owner: str, query: RunsQuery, path: str) -> RunP
             status=query.status,
             kind=query.kind,
             tags=query.label,
+            words={word: _subjects(word.lower()) for word in (query.search or "").split()},
             before=query.before,
             limit=query.limit,
         )
     following = link(path, query, before=rows[-1].id) if more and rows else None
-    return RunPage([Run.of(row) for row in rows], following)
+    found = map(Run.of, rows)
+    return RunPage(list(map(Run.shortened, found) if query.view == "short" else found), following)
 
 
 @operation("GET", "/v1/runs", query=RunsQuery, reply={JSON: RunPage})

@@ -1,6 +1,6 @@
 """Routes about the service itself."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 from anyio import to_thread
@@ -21,18 +21,28 @@ from velab_service.store.migrate import require_current
 
 
 class ModelList(msgspec.Struct):
-    items: list[ModelInfo]
+    """The models that a sweep can evaluate."""
+
+    items: Annotated[list[ModelInfo], msgspec.Meta(description="These are all the models.")]
 
 
 class Health(msgspec.Struct):
-    status: Literal["ok"]
-    version: str
+    """The answer of a process that is alive."""
+
+    status: Annotated[Literal["ok"], msgspec.Meta(description="This is always `ok`.")]
+    version: Annotated[str, msgspec.Meta(description="The service runs this version of velab.")]
 
 
 class Readiness(msgspec.Struct):
-    """`degraded` means that the queue is away: runs are accepted, and start when it is back."""
+    """The answer of a service that can accept runs."""
 
-    status: Literal["ok", "degraded"]
+    status: Annotated[
+        Literal["ok", "degraded"],
+        msgspec.Meta(
+            description="`degraded` means that the queue cannot be reached. Runs are accepted, "
+            "and start when it is back."
+        ),
+    ]
 
 
 @operation("GET", "/v1/models", reply={JSON: ModelList})

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from velab.kinds import JOBS
+from velab.kinds.registry import JOBS
+from velab.kinds.simulation.designs import DESIGNS
 from velab.models import MODELS
 from velab.models.base import Model, ParameterInfo
-from velab.simulation.designs import DESIGNS
 
 Json = dict[str, Any]
 
-_EXAMPLES: list[Json] = [
+EXAMPLES: list[Json] = [
     {
         "kind": "sweep",
         "model": "tnd",
@@ -57,7 +57,7 @@ def describe_specs(body: Json, components: Json) -> None:
         "oneOf": [{"$ref": reference} for reference in mapping.values()],
         "discriminator": {"propertyName": "kind", "mapping": mapping},
     }
-    body["examples"] = {example["kind"]: {"value": example} for example in _EXAMPLES}
+    body["examples"] = {example["kind"]: {"value": example} for example in EXAMPLES}
     _describe_parameters(components, "SweepSpec", MODELS, "parameters")
     studies = {name: design.model for name, design in DESIGNS.items()}
     _describe_parameters(components, "SimulationSpec", studies, "study_parameters")
@@ -66,16 +66,19 @@ def describe_specs(body: Json, components: Json) -> None:
 def _describe_parameters(
     components: Json, spec: str, models: Mapping[str, Model], suffix: str
 ) -> None:
-    components[spec]["allOf"] = []
+    """The rules form one chain. Side by side, a test generator would try all their combinations."""
+    rule: Json = {}
+    components[spec]["allOf"] = [rule]
     for name, model in models.items():
+        if rule:
+            rule = rule.setdefault("else", {})
         components[f"{name}_{suffix}"] = {
             "type": "object",
             "description": model.summary,
             "properties": {p.name: _parameter(p) for p in model.describe().parameters},
             "additionalProperties": False,
         }
-        rule = {
+        rule |= {
             "if": {"properties": {"model": {"const": name}}},
             "then": {"properties": {"parameters": {"$ref": _reference(f"{name}_{suffix}")}}},
         }
-        components[spec]["allOf"].append(rule)

@@ -9,10 +9,15 @@ from anyio import to_thread
 from multipart import MultipartError, MultipartSegment, PushMultipartParser
 
 from velab.errors import InputError
-from velab.tables.read import IN_MEMORY_BYTES
-from velab_service.api.operations import AnyRequest, backend_of, body_pieces, too_large
+from velab_service.api.operations import (
+    SMALL_BODY_BYTES,
+    AnyRequest,
+    backend_of,
+    body_pieces,
+    too_large,
+)
 
-_MOST_PARTS = 60
+_MOST_PARTS, _MOST_FILES = 2000, 60
 
 
 class Upload(NamedTuple):
@@ -23,7 +28,7 @@ class Upload(NamedTuple):
     name: str = ""
 
 
-class Form(ExitStack):
+class PostedForm(ExitStack):
     """A request's files and text fields. Leaving the `with` block deletes the files."""
 
     def __init__(self, most_text_bytes: int) -> None:
@@ -38,7 +43,9 @@ class Form(ExitStack):
         return [(name, value.decode(errors="replace")) for name, value in self._texts if value]
 
     def start_file(self, field: str = "", name: str = "") -> None:
-        file = self.enter_context(SpooledTemporaryFile(IN_MEMORY_BYTES))  # noqa: SIM115
+        if len(self.uploads) == _MOST_FILES:
+            raise InputError("body", f"the form holds more than {_MOST_FILES} files.")
+        file = self.enter_context(SpooledTemporaryFile(SMALL_BODY_BYTES))  # noqa: SIM115
         self.uploads.append(Upload(file, field, name.replace("\0", "")[:255]))
         self._in_file = True
 
@@ -58,11 +65,13 @@ class Form(ExitStack):
 
 
 @asynccontextmanager
-async def receive_form(request: AnyRequest, limit: str = "max_upload_bytes") -> AsyncIterator[Form]:
+async def receive_form(
+    request: AnyRequest, limit: str = "max_upload_bytes"
+) -> AsyncIterator[PostedForm]:
     """A body that is not multipart is the form's one file. `limit` is a setting's name."""
     media_type, parameters = request.content_type
     boundary = parameters.get("boundary") if media_type == "multipart/form-data" else None
-    with Form(backend_of(request).settings.max_body_bytes) as form:
+    with PostedForm(backend_of(request).settings.max_body_bytes) as form:
         try:
             parser = boundary and PushMultipartParser(boundary, max_segment_count=_MOST_PARTS)
 

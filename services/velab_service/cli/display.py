@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from velab.client import Run
-from velab.tables.numbers import as_column
+from velab.tables.formatting import as_column
 
 Row = dict[str, Any]
 
@@ -36,7 +36,7 @@ def _cells(values: Sequence[Any]) -> list[str]:
     return list(map(printable, as_column(values)))
 
 
-def show_rows(rows: Sequence[Row], keys: int = 1, title: str | None = None) -> None:
+def show_rows(rows: Sequence[Row], keys: int = 1) -> None:
     """Print rows. Columns that do not fit go into further tables, each led by the first `keys`."""
     console = Console(highlight=False)
     if not console.is_terminal:
@@ -49,8 +49,6 @@ def show_rows(rows: Sequence[Row], keys: int = 1, title: str | None = None) -> N
         if sum(widths[member] for member in [*groups[-1], name]) > console.width:
             groups.append(filled[:keys])
         groups[-1].append(name)
-    if title:
-        console.print(Text(printable(title), style="bold"))
     for group in groups:
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for name in group:
@@ -67,33 +65,11 @@ def show_rows(rows: Sequence[Row], keys: int = 1, title: str | None = None) -> N
         console.print()
 
 
-def _cross_tables(run: Run, rows: Sequence[Row]) -> dict[str, list[Row]]:
-    """A small two-axis grid as the papers print it: one table per output, by title."""
-    axes, outputs = list(run.spec.get("grid") or {}), run.spec.get("outputs") or []
-    if len(axes) != 2 or not 0 < len(outputs) <= 3 or any(row.get("note") for row in rows):
-        return {}
-    down, across = axes
-    cells = {(f"{row[down]:g}", f"{row[across]:g}"): row for row in rows}
-    lefts, tops = (list(dict.fromkeys(side)) for side in zip(*cells, strict=True))
-    if not len(lefts) * len(tops) == len(rows) == run.tables["results"]:
-        return {}
-    texts = {name: _cells([row[name] for row in cells.values()]) for name in outputs}
-    return {
-        name: [
-            {f"{down} \\ {across}": left} | dict(zip(tops, text[i * len(tops) :], strict=False))
-            for i, left in enumerate(lefts)
-        ]
-        for name, text in texts.items()
-    }
-
-
 def show_result(run: Run, name: str) -> None:
+    """A table as it is stored, with fractions and the names of its columns."""
     rows = list(islice(run.rows(name, page_size=_MOST_ROWS), _MOST_ROWS))
     if not rows:
         tell(f"The table {name} has no rows.")
-    elif name == "results" and (crossed := _cross_tables(run, rows)):
-        for title, table in crossed.items():
-            show_rows(table, title=title)
     elif len(rows) == 1:
         filled = {key: value for key, value in rows[0].items() if value is not None}
         show_rows([{"column": key, "value": _cells([value])[0]} for key, value in filled.items()])

@@ -42,7 +42,8 @@ def create(name: str, adopt: bool) -> None:
     click.echo(f"This is the key {key_id} of {name}. It cannot be shown again.", err=True)
     if unowned:
         advice = "`velab keys create NAME --adopt` gives them one."
-        click.echo(f"{unowned} earlier runs and datasets have no owner. {advice}", err=True)
+        what = "earlier runs, datasets and webhooks"
+        click.echo(f"{unowned} {what} have no owner. {advice}", err=True)
 
 
 @keys.command("list")

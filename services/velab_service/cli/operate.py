@@ -29,6 +29,8 @@ def read_settings(log_level: int = logging.WARNING) -> "Settings":
 @click.option("--port", default=8000, show_default=True, type=click.IntRange(0, 65535))
 def serve(host: str, port: int) -> None:
     """Start the HTTP API. Without VELAB_BROKER_URL it also computes the runs."""
+    from uvicorn.server import HANDLED_SIGNALS
+
     from velab_service.cli.assembly import Service, listen, require_safe_address
     from velab_service.store.migrate import open_database
 
@@ -39,7 +41,7 @@ def serve(host: str, port: int) -> None:
     name = f"[{host}]" if ":" in host else host
     click.echo(f"velab is serving at http://{name}:{listener.getsockname()[1]}")
     # Uvicorn drains, then raises the signal again. That is a clean stop.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in HANDLED_SIGNALS:
         signal.signal(number, lambda *_: sys.exit(0))
     service.run([listener])
 
@@ -76,7 +78,7 @@ def migrate() -> None:
 def prune(older_than: str, dry_run: bool) -> None:
     """Delete every owner's old runs and datasets. Active runs and their datasets stay."""
     from velab_service.store.migrate import open_database
-    from velab_service.store.retention import prune
+    from velab_service.store.retention import prune, prune_deliveries
     from velab_service.store.schema import now
 
     age = re.fullmatch(r"(\d{1,5}(?:\.\d+)?) ?([dh]?)", older_than)
@@ -84,8 +86,11 @@ def prune(older_than: str, dry_run: bool) -> None:
         raise InputError("--older-than", f"{quote(older_than)} is not an age, such as 90d or 12h.")
     seconds = float(age[1]) * (3600 if age[2] == "h" else 86_400)
     before = now() - timedelta(seconds=seconds)
-    runs, datasets = prune(open_database(read_settings()), before, dry_run=dry_run)
-    click.echo(f"{'Would delete' if dry_run else 'Deleted'} {runs} runs and {datasets} datasets.")
+    database, verb = open_database(read_settings()), "Would delete" if dry_run else "Deleted"
+    runs, datasets = prune(database, before, dry_run=dry_run)
+    click.echo(f"{verb} {runs} runs and {datasets} datasets.")
+    if deliveries := prune_deliveries(database, before, dry_run=dry_run):
+        click.echo(f"{verb} {deliveries} webhook deliveries that never arrived.")
 
 
 COMMANDS = [serve, worker, migrate, prune]

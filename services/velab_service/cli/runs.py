@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from velab.errors import InputError
+from velab.known_examples import FOLDER, examples
 from velab_service.cli.operate import read_settings
 
 if TYPE_CHECKING:
@@ -26,10 +27,13 @@ server_option = click.option(
 _out_option = click.option(
     "--out",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Save the table as .csv, .json or .parquet, or the report as .html.",
+    help="Save the table as .csv, .json, .parquet or .xlsx, or the report as .html or .docx.",
 )
 _table_option = click.option(
-    "--table", metavar="NAME", help="The table to print or save. [default: the first with rows]"
+    "--table",
+    metavar="NAME",
+    help="A table to print or save, as it is stored. [default: print the answer, or save the "
+    "first table with rows]",
 )
 
 
@@ -63,14 +67,17 @@ def _check_destination(out: Path | None) -> None:
 
 
 def _deliver(run: "Run", out: Path | None, table: str | None) -> None:
-    from velab_service.cli import display
+    from velab.client.run import REPORT_FORMATS, file_format
+    from velab_service.cli import answer, display
 
     name = table or next((name for name, rows in run.tables.items() if rows), "results")
     if out:
         run.download(out, name)
-        is_report = out.suffix.lower() == ".html"
+        is_report = file_format(out) in REPORT_FORMATS
         what = "the report" if is_report else f"{name} ({run.tables[name]:,} rows)"
         display.tell(f"Saved {what} to {out}.")
+    elif not table and answer.show(run):
+        return
     else:
         display.show_result(run, name)
     for warning in run.warnings:
@@ -86,19 +93,23 @@ def _deliver(run: "Run", out: Path | None, table: str | None) -> None:
 @_table_option
 @click.option("--no-wait", is_flag=True, help="Print the run's id and return.")
 def run(spec: Path, server: str | None, out: Path | None, table: str | None, no_wait: bool) -> None:
-    """Run a TOML or JSON spec, and print or save its result."""
+    """Run a TOML or JSON spec, or an example by its name, and print or save the result."""
     if no_wait and (out or table):
         raise click.UsageError("--no-wait gives no result. Get it later with `velab runs fetch`.")
     _check_destination(out)
+    if not spec.is_file() and str(spec) in examples():
+        spec = FOLDER / f"{spec}.toml"
     with connect(server, computing=not no_wait) as client:
         if not (server or no_wait):
-            for earlier in islice(client.runs(status="running"), 3):
+            for earlier in islice(client.runs(status="running", short=True), 3):
                 advice = f"`velab runs cancel {earlier.id}` stops it."
                 click.echo(f"An earlier run is being computed too. {advice}", err=True)
         submitted = client.submit(spec)
         fetch = f"`velab runs fetch {submitted.id}`"
         if no_wait:
             click.echo(submitted.id)
+            for warning in submitted.warnings:
+                click.echo(f"Warning: {warning.message}", err=True)
             if not server:
                 click.echo(f"Queued. `velab serve` or {fetch} will compute it.", err=True)
             return
@@ -131,7 +142,8 @@ def list_runs(
     from velab_service.cli import display
 
     with connect(server) as client:
-        display.show_runs(list(islice(client.runs(status=status, kind=kind, label=label), limit)))
+        found = client.runs(status=status, kind=kind, label=label, short=True)
+        display.show_runs(list(islice(found, limit)))
 
 
 @runs.command()

@@ -15,7 +15,7 @@ from velab_service.store.database import Database
 
 
 class Queue(Protocol):
-    """Carries chunk ids to workers. It may lose or repeat them: the database is the truth."""
+    """Carries a message for each queued chunk. It may lose or repeat them."""
 
     def send(self, chunks: Iterable[ChunkId]) -> None:
         """Send if possible, without raising or blocking for long."""
@@ -30,7 +30,7 @@ def build() -> str:
 
     The version number alone would miss an unreleased change, or another NumPy's random streams.
     """
-    digest = hashlib.sha256(f"{version('numpy')} {version('scipy')}".encode())
+    digest = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "numba"))).encode())
     for source in sorted(Path(velab.__file__).parent.rglob("*.py")):
         digest.update(source.read_text(encoding="utf-8").encode())
     return f"{velab.__version__}+{digest.hexdigest()[:12]}"

@@ -1,42 +1,66 @@
 """An owner's datasets: kept in the database, so that workers need no shared disk."""
 
-import hashlib
 import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
-from typing import IO, Self
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated, NamedTuple, Self
 
 import msgspec
 import sqlalchemy as sa
 
+from velab.datasets.dataset import Dataset, Reading
+from velab.datasets.describe import ColumnInfo, describe
+from velab.datasets.options import ReadOptions
+from velab.datasets.read.formats import IN_MEMORY_BYTES, read_file
 from velab.errors import InputError, RunWarning, listing, quote
-from velab.sources import DATASET_ID
-from velab.tables.dataset import Dataset, Reading
-from velab.tables.describe import ColumnInfo, describe
-from velab.tables.options import ReadOptions
-from velab.tables.read import read_file
+from velab.sources import DATASET_ID, sha256_of
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import as_json, check_replay
-from velab_service.store import datasets
+from velab_service.store import datasets, leftovers, usage
 from velab_service.store.schema import Row, new_id
 
 log = logging.getLogger(__name__)
 
 
 class StoredDataset(msgspec.Struct):
-    """A dataset, and how its file was read. Give its `id` where a spec takes a table."""
+    """A dataset, and how its file was read. Give its `id` where a spec takes a table.
 
-    id: str
-    name: str | None
-    rows: int
-    columns: list[ColumnInfo]
-    reading: Reading
-    warnings: list[RunWarning]
-    created_at: datetime
+    `sha256` is the checksum of the uploaded file, and `options` are the reading options that came
+    with it. Both are null for a dataset that was stored before velab recorded them.
+    """
+
+    id: Annotated[str, msgspec.Meta(description="Give this where a spec takes a table.")]
+    name: Annotated[
+        str | None,
+        msgspec.Meta(description="This is the name that came with the upload, if any did."),
+    ]
+    rows: Annotated[int, msgspec.Meta(description="The table has this many rows.")]
+    columns: Annotated[list[ColumnInfo], msgspec.Meta(description="This describes each column.")]
+    reading: Annotated[Reading, msgspec.Meta(description="This shows how the file was read.")]
+    warnings: Annotated[
+        list[RunWarning], msgspec.Meta(description="Read these before you use the dataset.")
+    ]
+    created_at: Annotated[
+        datetime, msgspec.Meta(description="The dataset was stored at this time.")
+    ]
+    sha256: Annotated[
+        str | None, msgspec.Meta(description="This is the SHA-256 checksum of the uploaded file.")
+    ] = None
+    options: Annotated[
+        ReadOptions | None, msgspec.Meta(description="These reading options came with the upload.")
+    ] = None
+
+    @property
+    def lacks_values(self) -> bool:
+        """Storage format 0001 did not record the columns' values and ranges."""
+        return any(column.values is None for column in self.columns)
 
     @classmethod
     def of(cls, row: Row) -> Self:
-        known = {"id": row.id, "created_at": row.created_at}
+        known = {"id": row.id, "created_at": row.created_at, "sha256": row.sha256}
         return msgspec.convert(msgspec.json.decode(row.description) | known, cls)
 
 
@@ -44,12 +68,9 @@ def no_such_dataset(dataset_id: str) -> ServiceError:
     return ServiceError(404, f"There is no dataset {quote(dataset_id)}.")
 
 
-def _fingerprint(file: IO[bytes], options: ReadOptions) -> str:
-    digest = hashlib.sha256(msgspec.json.encode(options))
-    file.seek(0)
-    while piece := file.read(2**20):
-        digest.update(piece)
-    return digest.hexdigest()
+class Added(NamedTuple):
+    dataset: StoredDataset
+    is_replay: bool = False
 
 
 def add_dataset(
@@ -59,28 +80,62 @@ def add_dataset(
     name: str | None,
     options: ReadOptions,
     key: str = "",
-    label: str = "file",
+) -> Added:
+    """Read a file and store it. `key` is an idempotency key."""
+    return _add(backend, owner, file, name, options, key=key, label="file", status="kept")
+
+
+def add_draft(
+    backend: Backend, owner: str, file: IO[bytes], name: str, options: ReadOptions
 ) -> StoredDataset:
-    """Read a file and store it. `key` is an idempotency key; errors call the file `label`."""
+    """Store a form's file. It is deleted after a day, unless a run has used it."""
+    return _add(backend, owner, file, name, options, key="", label=name, status="draft").dataset
+
+
+@contextmanager
+def _stored_form(dataset: Dataset) -> Iterator[tuple[IO[bytes], str]]:
+    with SpooledTemporaryFile(IN_MEMORY_BYTES) as file:
+        dataset.write(file)
+        yield file, sha256_of(file)
+
+
+def _add(
+    backend: Backend,
+    owner: str,
+    file: IO[bytes],
+    name: str | None,
+    options: ReadOptions,
+    *,
+    key: str,
+    label: str,
+    status: str,
+) -> Added:
     dataset = read_file(file, options, backend.settings.limits, label)
     columns, warnings = describe(dataset)
     description: dict[str, object] = {"name": name, "rows": dataset.rows, "columns": columns}
-    description |= {"reading": dataset.reading, "warnings": warnings}
-    dataset_id, content = new_id("ds"), memoryview(dataset.to_bytes())
-    fingerprint = _fingerprint(file, options) if key else None
-    with backend.database.write() as connection:
-        if not datasets.add(
+    description |= {"reading": dataset.reading, "warnings": warnings, "options": options}
+    fingerprint = sha256_of(file, msgspec.json.encode(options)) if key else None
+    dataset_id, checksum = new_id("ds"), sha256_of(file)
+    with _stored_form(dataset) as (content, digest), backend.database.write() as connection:
+        datasets.lock_owner(connection, owner)
+        if key and (earlier := datasets.find(connection, owner, idempotency_key=key)):
+            check_replay(earlier, [fingerprint], "file")
+            return Added(StoredDataset.of(earlier), is_replay=True)
+        datasets.add(
             connection,
+            owner,
             content,
+            digest,
             id=dataset_id,
-            owner=owner,
+            status=status,
             description=as_json(description),
+            sha256=checksum,
             idempotency_key=key or None,
             fingerprint=fingerprint,
-        ) and (earlier := datasets.find(connection, owner, idempotency_key=key)):
-            return StoredDataset.of(check_replay(earlier, fingerprint, "file"))
+        )
+        usage.require_within(connection, owner, backend.settings.max_storage_bytes)
     log.info("dataset stored", extra={"dataset_id": dataset_id, "rows": dataset.rows})
-    return get_dataset(backend, owner, dataset_id)
+    return Added(get_dataset(backend, owner, dataset_id))
 
 
 def get_dataset(backend: Backend, owner: str, dataset_id: str) -> StoredDataset:
@@ -91,27 +146,59 @@ def get_dataset(backend: Backend, owner: str, dataset_id: str) -> StoredDataset:
     return StoredDataset.of(row)
 
 
+def with_values(backend: Backend, owner: str, stored: StoredDataset) -> StoredDataset:
+    """For a dataset that `lacks_values`. Its stored description is completed too."""
+    stored.columns = describe(load_dataset(backend, owner, "dataset", stored.id))[0]
+    description = msgspec.structs.asdict(stored)
+    for own_column in ("id", "created_at", "sha256"):
+        del description[own_column]
+    with backend.database.write() as connection:
+        datasets.set_description(connection, stored.id, as_json(description))
+    return stored
+
+
+def count_cells(backend: Backend, owner: str, dataset_ids: Iterable[str]) -> int:
+    """Without loading the datasets. One that does not exist has none."""
+    with backend.database.read() as connection:
+        rows = [datasets.find(connection, owner, id=dataset_id) for dataset_id in dataset_ids]
+    return sum(
+        found.rows * len(found.columns) for found in map(StoredDataset.of, filter(None, rows))
+    )
+
+
 def load_dataset(backend: Backend, owner: str, field: str, reference: str) -> Dataset:
     """What a spec's `field` refers to. It can only ever be an id: no path or URL is opened."""
     if not DATASET_ID.fullmatch(reference):
         advice = "Upload the file to /v1/datasets, and give the id from the reply."
         raise InputError(field, f"{quote(reference)} is not the id of a dataset. {advice}")
-    with backend.database.read() as connection:
-        row = datasets.find(connection, owner, id=reference)
-        content = datasets.content(connection, row) if row else None
-    if content is None:
-        raise ServiceError(404, f"{field}: {no_such_dataset(reference)}")
-    return Dataset.from_bytes(content)
+    with suppress(datasets.GoneError), backend.database.read() as connection:
+        if row := datasets.find(connection, owner, id=reference):
+            return Dataset.load(datasets.content(connection, row))
+    raise ServiceError(404, f"{field}: {no_such_dataset(reference)}")
 
 
 def delete_dataset(backend: Backend, owner: str, dataset_id: str) -> None:
+    if not _delete(backend, owner, dataset_id):
+        raise no_such_dataset(dataset_id)
+
+
+def drop_draft(backend: Backend, owner: str, dataset_id: str) -> None:
+    """Delete a file that a form no longer holds, unless a run has used it."""
+    if DATASET_ID.fullmatch(dataset_id):
+        _delete(backend, owner, dataset_id, datasets.IS_DRAFT)
+
+
+def _delete(
+    backend: Backend, owner: str, dataset_id: str, *conditions: sa.ColumnElement[bool]
+) -> bool:
     try:
         with backend.database.write() as connection:
-            if not datasets.delete(connection, owner, dataset_id):
-                raise no_such_dataset(dataset_id)
-    except sa.exc.IntegrityError:
-        with backend.database.read() as connection:
-            users = listing(datasets.holders(connection, dataset_id), 5) or "a run"
+            holder_id = datasets.delete(connection, owner, dataset_id, *conditions)
+    except datasets.InUseError as error:
+        users = listing(error.args, 5)
         detail = f"The dataset is in use by {users}. Wait for the end, or cancel, then delete it."
         raise ServiceError(409, detail) from None
-    log.info("dataset deleted", extra={"dataset_id": dataset_id})
+    if holder_id:
+        leftovers.clear_dataset(backend.database, holder_id)
+        log.info("dataset deleted", extra={"dataset_id": dataset_id})
+    return holder_id is not None

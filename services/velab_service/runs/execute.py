@@ -17,7 +17,7 @@ from velab_service.runs.backend import Backend
 from velab_service.runs.jobs import job_of
 from velab_service.runs.leases import Claim, ClaimLostError
 from velab_service.runs.records import as_json
-from velab_service.store import chunks, counters, parts, runs
+from velab_service.store import chunks, counters, parts, runs, usage
 from velab_service.store.database import UNAVAILABLE, is_disk_full
 from velab_service.store.parts import Blob
 from velab_service.store.schema import Row
@@ -30,24 +30,26 @@ _OUTAGE_SECONDS = 30
 _DISK_FULL = "The database's disk is full. Free some space or delete runs, then submit again."
 
 
-def execute(backend: Backend, claim: Claim) -> None:
-    """Do a claim's work. Only a database outage escapes, and the lease then runs out."""
+def execute(backend: Backend, claim: Claim) -> Claim | None:
+    """Do a claim's work, and return the claim on the finish step if that is now due.
+
+    The caller renews the lease. Only a database outage escapes, and the lease then runs out.
+    """
     try:
-        with leases.renewing(backend, claim):
-            finish = (_finish if claim.is_finish else _compute)(backend, claim)
+        if not claim.is_finish:
+            return _compute(backend, claim)
+        _finish(backend, claim)
     except ClaimLostError:
         log.info("result discarded", extra={"run_id": claim.chunk.run_id})
     except InputError as error:
-        leases.fail(backend, claim, Problem.of(422, str(error), error.field))
+        leases.fail(backend, claim, Problem.refusing(error))
     except Exception as error:
         if is_disk_full(error):
             leases.fail(backend, claim, Problem.of(507, _DISK_FULL))
-            return
+            return None
         log.exception("chunk raised", extra={"run_id": claim.chunk.run_id})
         leases.retry(backend, claim.chunk, claim.attempt, f"it raised {type(error).__name__}")
-    else:
-        if finish:
-            execute(backend, finish)
+    return None
 
 
 def _compute(backend: Backend, claim: Claim) -> Claim | None:
@@ -137,7 +139,9 @@ def _commit(
             with backend.database.write() as connection:
                 # The slow part comes before the run's row is locked, so workers write in parallel.
                 parts.add(connection, run_id, blobs)
-                return record(connection)
+                recorded = record(connection)
+                usage.require_run_within(connection, run_id, backend.settings.max_storage_bytes)
+                return recorded
         except sa.exc.IntegrityError:  # The run was deleted.
             raise ClaimLostError from None
         except UNAVAILABLE as error:

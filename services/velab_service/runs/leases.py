@@ -5,11 +5,12 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from http import HTTPStatus
 
 from velab_service.problems import Problem
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import as_json
-from velab_service.store import chunks, counters, runs
+from velab_service.store import chunks, counters, runs, worker_turns
 from velab_service.store.chunks import ChunkId
 from velab_service.store.database import UNAVAILABLE
 
@@ -33,25 +34,49 @@ class ClaimLostError(Exception):
     """The run has ended, or the chunk belongs to another attempt. Raising it rolls back."""
 
 
-def claim(backend: Backend, chunk: ChunkId) -> Claim | None:
-    """Take a chunk, unless the message is a repeat or its run has ended or is of another build.
+def claim(backend: Backend) -> Claim | None:
+    """Take the chunk of this build whose turn it is, if any is queued.
 
-    Taking one chunk sends the next. So a run has a fixed number waiting in the queue, however
-    many workers it occupies, and a run submitted later waits behind those few only.
+    A worker calls this once for each message, whichever chunk the message names. Taking one chunk
+    sends its run's next, so a run has a fixed number waiting, however many workers it occupies.
     """
-    with suppress(ClaimLostError):
-        with backend.database.write() as connection:
-            run = runs.start(connection, chunk.run_id, backend.build)
-            attempt = run and chunks.claim(connection, chunk, backend.settings.lease_seconds)
-            if run is None or not attempt:
-                raise ClaimLostError
-            following = []
-            if attempt == 1 and run.dispatched < run.total:
-                following = chunks.add(connection, chunk.run_id, [run.dispatched])
-                runs.update_active(connection, chunk.run_id, None, dispatched=run.dispatched + 1)
-        backend.queue.send(following)
-        return Claim(chunk, attempt, run.total)
-    return None
+    while True:
+        with suppress(ClaimLostError):  # Another worker was quicker.
+            return _claim(backend)
+
+
+def _claim(backend: Backend) -> Claim | None:
+    with backend.database.write() as connection:
+        if not (turn := worker_turns.next_in_turn(connection, backend.build)):
+            return None
+        owner, chunk = turn
+        run = runs.start(connection, chunk.run_id, backend.build)
+        attempt = run and chunks.claim(connection, chunk, backend.settings.lease_seconds)
+        if run is None or not attempt:
+            raise ClaimLostError
+        following = []
+        if attempt == 1 and run.dispatched < run.total:
+            following = chunks.add(connection, chunk.run_id, [run.dispatched])
+            runs.update_active(connection, chunk.run_id, None, dispatched=run.dispatched + 1)
+        worker_turns.record(connection, owner)
+    backend.queue.send(following)
+    return Claim(chunk, attempt, run.total)
+
+
+def is_wanted(backend: Backend, held: Claim) -> bool:
+    """False once the claim's run is known to have ended."""
+    with suppress(*UNAVAILABLE), backend.database.read() as connection:
+        return bool(runs.still_active(connection, [held.chunk.run_id]))
+    return True
+
+
+def release(backend: Backend, held: Claim) -> None:
+    """Give back a chunk whose process was stopped on purpose. That costs it no attempt."""
+    with backend.database.write() as connection:
+        run = runs.update_active(connection, held.chunk.run_id, backend.build)
+        released = run and chunks.release(connection, held.chunk, held.attempt)
+    if released:
+        backend.queue.send([held.chunk])
 
 
 @contextmanager
@@ -96,5 +121,10 @@ def fail(backend: Backend, held: Claim, problem: Problem) -> None:
     run_id = held.chunk.run_id
     with backend.database.write() as connection:
         if runs.update_active(connection, run_id, backend.build):
+            # On a full disk all the rows go in one transaction. If only some went, SQLite would
+            # move the others into the gap, and its log has no room for that.
+            while problem.status == HTTPStatus.INSUFFICIENT_STORAGE:
+                if runs.clear_some(connection, run_id):
+                    break
             runs.end(connection, run_id, "failed", error=as_json(problem))
     log.warning("run failed", extra={"run_id": run_id, "status": problem.status})

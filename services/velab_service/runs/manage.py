@@ -6,7 +6,7 @@ from velab.errors import quote
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import Run
-from velab_service.store import runs
+from velab_service.store import leftovers, runs
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +35,7 @@ def cancel_run(backend: Backend, owner: str, run_id: str) -> Run:
 def delete_run(backend: Backend, owner: str, run_id: str) -> None:
     cancel_run(backend, owner, run_id)  # Else workers' overlapping writes keep the row locked.
     with backend.database.write() as connection:
-        if not runs.delete(connection, owner, run_id):
+        if not runs.delete(connection, run_id):
             raise _no_such_run(run_id)
+    leftovers.clear_run(backend.database, run_id)
     log.info("run deleted", extra={"run_id": run_id})

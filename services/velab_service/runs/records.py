@@ -1,7 +1,8 @@
 """A run as callers see it."""
 
+from collections.abc import Iterable
 from datetime import datetime
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 import msgspec
 
@@ -17,37 +18,76 @@ STATUSES: tuple[Status, ...] = get_args(Status)
 class Progress(msgspec.Struct):
     """Chunks computed, out of all the run's chunks."""
 
-    done: int
-    total: int
+    done: Annotated[int, msgspec.Meta(description="This many chunks have been computed.")]
+    total: Annotated[int, msgspec.Meta(description="The run has this many chunks.")]
 
 
 class TableLink(msgspec.Struct):
     """A table of a run that succeeded."""
 
-    name: str
-    rows: int
-    url: str
+    name: Annotated[str, msgspec.Meta(description="The table has this name.")]
+    rows: Annotated[int, msgspec.Meta(description="It has this many rows.")]
+    url: Annotated[
+        str, msgspec.Meta(description="Get it from this URL, which is relative to the server.")
+    ]
+
+
+class Heading(msgspec.Struct, omit_defaults=True):
+    """The little of a spec that names its run. It has no `kind`, so it cannot be submitted."""
+
+    labels: dict[str, str]
+    model: str = ""
+    design: str = ""
 
 
 class Run(msgspec.Struct):
-    """A run. `spec` has every default and the seed filled in; `version` is velab's."""
+    """A spec that was submitted, and what has become of it."""
 
-    id: str
-    kind: str
-    status: Status
-    progress: Progress
-    spec: msgspec.Raw
-    tables: list[TableLink]
-    warnings: list[RunWarning]
-    error: Problem | None
-    version: str
-    created_at: datetime
-    started_at: datetime | None
-    finished_at: datetime | None
+    id: Annotated[str, msgspec.Meta(description="This identifies the run.")]
+    kind: Annotated[str, msgspec.Meta(description="This is the `kind` of its spec.")]
+    status: Annotated[
+        Status,
+        msgspec.Meta(
+            description="A run is `queued`, then `running`, and then ends in one of the other "
+            "three."
+        ),
+    ]
+    progress: Annotated[Progress, msgspec.Meta(description="This shows how far the run has come.")]
+    spec: Annotated[
+        msgspec.Raw,
+        msgspec.Meta(description="This is the spec, with every default and the seed filled in."),
+    ]
+    tables: Annotated[
+        list[TableLink],
+        msgspec.Meta(description="These are its tables. There are none until it has succeeded."),
+    ]
+    warnings: Annotated[
+        list[RunWarning], msgspec.Meta(description="Read these before you use the numbers.")
+    ]
+    error: Annotated[Problem | None, msgspec.Meta(description="If the run failed, this says why.")]
+    version: Annotated[
+        str, msgspec.Meta(description="The run was made with this version of velab.")
+    ]
+    created_at: Annotated[datetime, msgspec.Meta(description="The run was accepted at this time.")]
+    started_at: Annotated[
+        datetime | None,
+        msgspec.Meta(description="Computing started at this time. It is null until then."),
+    ]
+    finished_at: Annotated[
+        datetime | None,
+        msgspec.Meta(description="The run ended at this time. It is null until then."),
+    ]
 
     @property
     def is_active(self) -> bool:
         return self.status in ACTIVE
+
+    @property
+    def heading(self) -> Heading:
+        return msgspec.json.decode(self.spec, type=Heading)
+
+    def shortened(self) -> Self:
+        return msgspec.structs.replace(self, spec=msgspec.Raw(as_json(self.heading)))
 
     @classmethod
     def of(cls, row: Row) -> Self:
@@ -72,9 +112,9 @@ def as_json(value: object) -> str:
     return msgspec.json.encode(value).decode()
 
 
-def check_replay(earlier: Row, fingerprint: str | None, what: str) -> Row:
+def check_replay(earlier: Row, fingerprints: Iterable[str | None], what: str) -> Row:
     """What an idempotency key made before, provided that it was made from the same request."""
-    if earlier.fingerprint != fingerprint:
+    if earlier.fingerprint not in fingerprints:
         reason = f"this key was used with another {what}, for {earlier.id}. Use a new key."
         raise InputError("Idempotency-Key", reason)
     return earlier

@@ -1,6 +1,7 @@
 """Read a finished run's tables, one part at a time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -8,12 +9,16 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from velab.errors import not_one_of
-from velab.report.source import Source
+from velab.kinds.registry import JOBS
+from velab.report.source import DataFile, Source
+from velab.sources import FRAME_NAME
 from velab.tables.parts import Part
+from velab.threads import ahead
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
+from velab_service.runs.datasets import StoredDataset
 from velab_service.runs.records import Run
-from velab_service.store import parts
+from velab_service.store import datasets, parts, runs
 
 # A download holds this many rows expanded, which bounds an API's memory.
 _PIECE_ROWS = 2**17
@@ -40,10 +45,10 @@ class StoredTable:
         if not self._sizes:
             raise self._deleted()
 
-    def pieces(self) -> Iterator[pa.Table]:
+    def pieces(self) -> Iterator[Part]:
         """The whole table. There is always at least one piece, to give the columns."""
-        for number, _ in self._sizes:
-            yield from map(Part.to_table, self._part(number).split(_PIECE_ROWS))
+        for part in ahead(self._part, [number for number, _ in self._sizes], 1):
+            yield from part.split(_PIECE_ROWS)
 
     def slice(self, offset: int, length: int) -> pa.Table:
         return self.take(np.arange(min(offset, self.num_rows), min(offset + length, self.num_rows)))
@@ -71,7 +76,21 @@ class StoredTable:
         return ServiceError(404, f"Run {self._run_id} was deleted while it was being read.")
 
 
+def _files(backend: Backend, run_id: str, spec: dict[str, Any]) -> dict[str, DataFile]:
+    """Those of the run's datasets that still exist, and were not data frames."""
+    with backend.database.read() as connection:
+        run = runs.owner_and_spec(connection, run_id)
+        rows = {
+            field: datasets.find(connection, run.owner, id=spec[field])
+            for field in JOBS[spec["kind"]].spec_type.dataset_fields
+            if run and isinstance(spec.get(field), str)
+        }
+    found = {field: StoredDataset.of(row) for field, row in rows.items() if row}
+    return {field: DataFile(x.name, x.sha256) for field, x in found.items() if x.name != FRAME_NAME}
+
+
 def report_source(backend: Backend, run: Run) -> Source:
     require_succeeded(run)
     tables = {table.name: StoredTable(backend, run, table.name) for table in run.tables}
-    return Source(msgspec.json.decode(run.spec), tables, run.warnings, run.version, run.id)
+    spec = msgspec.json.decode(run.spec)
+    return Source(spec, tables, run.warnings, run.version, run.id, _files(backend, run.id, spec))

@@ -2,11 +2,12 @@
 
 import logging
 import threading
+from collections.abc import Callable
 
 from velab_service.runs import leases
 from velab_service.runs.backend import Backend
 from velab_service.runs.takeover import take_over_stranded
-from velab_service.store import chunks, runs
+from velab_service.store import chunks, leftovers, retention, runs
 from velab_service.store.database import UNAVAILABLE, describe, is_schema_behind
 from velab_service.store.migrate import BEHIND
 
@@ -28,8 +29,8 @@ def _resend_lost(backend: Backend) -> None:
     """Send as many chunks as the queue is short of.
 
     A chunk may wait for hours behind busy workers, so age alone does not show that its message
-    was lost. A queue shorter than the number of queued chunks does. The queue is first in, first
-    out, so the lost ones become the longest queued.
+    was lost. A queue shorter than the number of queued chunks does. It does not matter which
+    were lost, since any message makes a worker take the chunk whose turn it is.
     """
     with backend.database.read() as connection:
         queued = chunks.count(connection, "queued")
@@ -50,11 +51,18 @@ class Sweeper(threading.Thread):
         self._stopping = threading.Event()
 
     def run(self) -> None:
+        # In a thread of its own, so that a slow removal delays no lost chunk.
+        tidier = threading.Thread(target=self._repeat, args=[self._tidy], name="tidy", daemon=True)
+        tidier.start()
+        self._repeat(self._sweep_if_needed)
+        tidier.join()
+
+    def _repeat(self, step: Callable[[], None]) -> None:
         interval = min(_INTERVAL_SECONDS, self._backend.settings.lease_seconds / 2)
         reachable = True
         while not self._stopping.is_set():
             try:
-                self._sweep_if_needed()
+                step()
                 reachable = True
             except UNAVAILABLE as error:
                 if reachable:
@@ -72,6 +80,10 @@ class Sweeper(threading.Thread):
         sweep(self._backend)
         if self._computing:
             take_over_stranded(self._backend)
+
+    def _tidy(self) -> None:
+        retention.expire_drafts(self._backend.database)
+        leftovers.clear_all(self._backend.database, _INTERVAL_SECONDS)
 
     def stop(self) -> None:
         self._stopping.set()

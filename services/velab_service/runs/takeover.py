@@ -17,6 +17,8 @@ from velab_service.store.schema import Row
 
 log = logging.getLogger(__name__)
 
+_STOPPED = " (stopped)"
+
 
 def _numbers(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)[:3]]
@@ -50,7 +52,7 @@ def _say_why_it_waits(backend: Backend, run: Row) -> None:
 
 def _restart(backend: Backend, run: Row) -> None:
     try:
-        job = load_job(backend, run.id)
+        job = load_job(backend, run.id).job
     except ClaimLostError:
         return
     except InputError as error:
@@ -59,11 +61,16 @@ def _restart(backend: Backend, run: Row) -> None:
             if runs.update_active(connection, run.id, run.build):
                 runs.end(connection, run.id, "failed", error=as_json(Problem.of(422, detail)))
         return
-    message = f"Submitted to velab {run.build}, and computed from the start by {backend.build}."
+    earlier = run.build.removesuffix(_STOPPED)
+    message = f"Submitted to velab {earlier}, and computed from the start by {backend.build}."
     total = job.plan()
     window = min(total, backend.settings.dispatch_window)
     with backend.database.write() as connection:
         if not (locked := runs.update_active(connection, run.id, run.build)):
+            return
+        if not runs.clear_some(connection, run.id):
+            # The next sweep removes more. No worker has this build, so none carries on meanwhile.
+            runs.update_active(connection, run.id, None, build=earlier + _STOPPED)
             return
         warnings = [*msgspec.json.decode(locked.warnings), RunWarning("restarted", message)]
         runs.restart(

@@ -65,6 +65,12 @@ def requeue(connection: sa.Connection, chunk: ChunkId, attempt: int, *, if_expir
     return _update(connection, where, status="queued", clock=Clock())
 
 
+def release(connection: sa.Connection, chunk: ChunkId, attempt: int) -> bool:
+    """Queue a chunk as if this attempt had not been made. Its process must have ended."""
+    where = _is_held(chunk, attempt)
+    return _update(connection, where, status="queued", attempt=attempt - 1, clock=Clock())
+
+
 def expired(connection: sa.Connection) -> list[tuple[ChunkId, int]]:
     """The chunks whose lease has run out, each with its attempt."""
     query = sa.select(chunks.c.run_id, chunks.c.number, chunks.c.attempt).where(

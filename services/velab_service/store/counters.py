@@ -1,4 +1,4 @@
-"""Counts of what workers do. They are in the database, so any API can report them."""
+"""Counts of what workers and senders do. They are in the database, so any API can report them."""
 
 import os
 from collections.abc import Sequence
@@ -27,6 +27,10 @@ def count_chunk(connection: sa.Connection, kind: str, seconds: float) -> None:
 
 def count_retry(connection: sa.Connection, kind: str) -> None:
     _add(connection, "retry", kind, 0.0)
+
+
+def count_delivery(connection: sa.Connection, outcome: str) -> None:
+    _add(connection, "delivery", outcome, 0.0)
 
 
 def totals(connection: sa.Connection) -> Sequence[Row]:

@@ -12,11 +12,13 @@ from sqlalchemy import exc
 from sqlalchemy.dialects import postgresql, sqlite
 
 from velab.errors import InputError
+from velab_service.problems import ServiceError
 from velab_service.settings import Settings
 
 # What an outage raises. A full disk raises one of these too: ask `is_disk_full` first.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _TRUSTED_SECONDS = 0.1
+_OLDEST_SQLITE = (3, 35)  # The first with RETURNING.
 _END_FROZEN = sa.text("""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE application_name = 'velab' AND datname = current_database() AND usename = current_user
@@ -103,6 +105,12 @@ def insert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sq
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
+def lock_owner(connection: sa.Connection, owner: str) -> None:
+    """Others who ask for this wait until the transaction ends. SQLite has one writer anyway."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(owner))))
+
+
 def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes | None:
     """The one value that `query` selects. From Postgres it comes in binary, 5x faster than hex."""
     blob: bytes | None = connection.scalar(query, execution_options={"binary": True})
@@ -143,6 +151,13 @@ def _engine(url: sa.URL, **options: Any) -> sa.Engine:
 
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        oldest = ".".join(map(str, _OLDEST_SQLITE))
+        raise ServiceError(
+            503,
+            f"This Python has SQLite {sqlite3.sqlite_version}, and velab needs {oldest} or newer. "
+            "Install velab in a newer Python, or set VELAB_DATABASE_URL to use Postgres.",
+        )
     engine = _engine(url, connect_args={"timeout": 60})
 
     @sa.event.listens_for(engine, "connect")
@@ -156,14 +171,28 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
     return engine
 
 
+def _require_utf8(encoding: str) -> None:
+    """Any other encoding refuses some users' text, or cannot tell its characters apart."""
+    if encoding != "UTF8":
+        raise ServiceError(
+            503,
+            f"The database of VELAB_DATABASE_URL has the encoding {encoding}, and velab needs "
+            "UTF8. Make one with `createdb --encoding=UTF8 --locale=C --template=template0 NAME`. "
+            "To keep your runs, restore a backup of this database into it.",
+        )
+
+
 def _postgres_engine(url: sa.URL, patience: float) -> sa.Engine:
     defaults = {"connect_timeout": 3, "tcp_user_timeout": 30_000, "application_name": "velab"}
     options = {name: value for name, value in defaults.items() if name not in url.query}
+    options["client_encoding"] = "utf8"
     engine = _engine(url, connect_args=options, pool_timeout=20)
     patience_ms = round(1000 * patience)
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
+        _require_utf8(connection.info.parameter_status("server_encoding"))
+        connection.execute("SET DateStyle = ISO")  # The driver reads times in no other style.
         # A process frozen inside a transaction would otherwise hold its run's lock for ever.
         connection.execute(f"SET idle_in_transaction_session_timeout = {patience_ms}")
         connection.commit()

@@ -1,62 +1,150 @@
-"""Queries on datasets."""
+"""Queries on datasets.
 
+An owner's identical tables have the same `digest`. The first of them holds the blobs, and the
+others name it as their `holder_id`. A dataset's `status` is one of these:
+
+- kept: it stays until it is deleted.
+- draft: it came with a form, and no run has used it yet.
+- held: it was deleted, but other datasets use its blobs.
+- discarded: it was deleted, and its blobs are being removed.
+"""
+
+import io
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import IO, Any
 
 import sqlalchemy as sa
 
-from velab_service.store.database import insert, read_blob
+from velab_service.store.blobs import delete_some
+from velab_service.store.database import read_blob
 from velab_service.store.schema import Row, dataset_blobs, datasets, now, run_datasets
 
+EXISTS = datasets.c.status.in_(("kept", "draft"))
+IS_DRAFT = datasets.c.status == "draft"
 _BLOB_BYTES = 2**23
+_SHARING_LOCK = 1
 
 
-def add(connection: sa.Connection, content: memoryview, **values: Any) -> bool:
-    """Insert a dataset, unless its owner has one with its idempotency key."""
-    starts = range(0, len(content), _BLOB_BYTES)
-    new = insert(connection, datasets).values(blobs=len(starts), created_at=now(), **values)
-    if connection.scalar(new.on_conflict_do_nothing().returning(datasets.c.id)) is None:
-        return False
+class InUseError(Exception):
+    """The arguments are the ids of the active runs that use a dataset."""
+
+
+class GoneError(Exception):
+    """The dataset was deleted while it was being read."""
+
+
+def lock_owner(connection: sa.Connection, owner: str) -> None:
+    """An owner's uploads and deletions take turns, so none shares blobs that are being removed."""
+    if connection.dialect.name == "postgresql":
+        lock = sa.func.pg_advisory_xact_lock(_SHARING_LOCK, sa.func.hashtext(owner))
+        connection.execute(sa.select(lock))
+
+
+def add(
+    connection: sa.Connection, owner: str, content: IO[bytes], digest: str, **values: Any
+) -> None:
+    """Insert a dataset of an owner who is locked."""
+    holder_id = connection.scalar(sa.select(datasets.c.id).filter_by(owner=owner, digest=digest))
+    length, size = content.seek(0, io.SEEK_END), len(values["description"])
+    starts = range(0, length, _BLOB_BYTES)
+    new = datasets.insert().values(owner=owner, blobs=len(starts), created_at=now(), **values)
+    if holder_id:
+        connection.execute(new.values(holder_id=holder_id, bytes=size))
+        return
+    connection.execute(new.values(digest=digest, bytes=size + length))
     for number, start in enumerate(starts):
-        data = bytes(content[start : start + _BLOB_BYTES])
-        blob = {"dataset_id": values["id"], "number": number, "data": data}
+        content.seek(start)
+        blob = {"dataset_id": values["id"], "number": number, "data": content.read(_BLOB_BYTES)}
         connection.execute(dataset_blobs.insert(), blob)
-    return True
 
 
 def find(connection: sa.Connection, owner: str, **equal: str) -> Row | None:
-    return connection.execute(datasets.select().filter_by(owner=owner, **equal)).first()
+    query = datasets.select().where(EXISTS).filter_by(owner=owner, **equal)
+    return connection.execute(query).first()
+
+
+def _described(description: str) -> dict[str, object]:
+    size = datasets.c.bytes - sa.func.length(datasets.c.description) + len(description)
+    return {"description": description, "bytes": size}
+
+
+def set_description(connection: sa.Connection, dataset_id: str, description: str) -> None:
+    query = datasets.update().where(datasets.c.id == dataset_id, EXISTS)
+    connection.execute(query.values(_described(description)))
 
 
 def page(connection: sa.Connection, owner: str, before: str | None, limit: int) -> Sequence[Row]:
-    query = datasets.select().where(datasets.c.owner == owner)
+    query = datasets.select().where(datasets.c.owner == owner, EXISTS)
     if before:
         query = query.where(datasets.c.id < before)
     return connection.execute(query.order_by(datasets.c.id.desc()).limit(limit)).all()
 
 
-def content(connection: sa.Connection, dataset: Row) -> bytearray | None:
-    """None if the dataset was deleted meanwhile."""
-    whole = bytearray()
-    for number in range(dataset.blobs):
-        query = sa.select(dataset_blobs.c.data).filter_by(dataset_id=dataset.id, number=number)
-        if (blob := read_blob(connection, query)) is None:
-            return None
-        whole += blob
-    return whole
+class _Blobs(io.RawIOBase):
+    def __init__(self, connection: sa.Connection, dataset: Row) -> None:
+        self._connection, self._holder_id = connection, dataset.holder_id or dataset.id
+        self._numbers, self._blob = iter(range(dataset.blobs)), io.BytesIO()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if (size := self._blob.readinto(buffer)) or (number := next(self._numbers, None)) is None:
+            return size
+        key = {"dataset_id": self._holder_id, "number": number}
+        blob = read_blob(self._connection, sa.select(dataset_blobs.c.data).filter_by(**key))
+        if blob is None:
+            raise GoneError
+        self._blob = io.BytesIO(blob)
+        return self._blob.readinto(buffer)
+
+
+def content(connection: sa.Connection, dataset: Row) -> IO[bytes]:
+    """A file that holds one blob in memory at a time. Reading it may raise `GoneError`."""
+    return io.BufferedReader(_Blobs(connection, dataset))
 
 
 def hold(connection: sa.Connection, run_id: str, dataset_ids: Iterable[str]) -> None:
-    """Until the run ends, the foreign key keeps these datasets from being deleted."""
+    """Keep these datasets until the run ends. One that is gone raises an `IntegrityError`."""
     for dataset_id in dataset_ids:
-        connection.execute(run_datasets.insert(), {"run_id": run_id, "dataset_id": dataset_id})
+        keep = datasets.update().where(datasets.c.id == dataset_id, EXISTS).values(status="kept")
+        found = connection.scalar(keep.returning(datasets.c.id))
+        connection.execute(run_datasets.insert(), {"run_id": run_id, "dataset_id": found})
 
 
-def holders(connection: sa.Connection, dataset_id: str) -> Sequence[str]:
-    return connection.scalars(
-        sa.select(run_datasets.c.run_id).filter_by(dataset_id=dataset_id)
-    ).all()
+def delete(
+    connection: sa.Connection, owner: str, dataset_id: str, *conditions: sa.ColumnElement[bool]
+) -> str | None:
+    """Delete a dataset, if there is one. Returns the id of the holder of its blobs."""
+    lock_owner(connection, owner)
+    hide = datasets.update().filter_by(id=dataset_id, owner=owner).where(EXISTS, *conditions)
+    hide = hide.values(status="held", idempotency_key=None, fingerprint=None, sha256=None)
+    row = connection.execute(hide.values(_described("")).returning(datasets.c.holder_id)).first()
+    if row is None:
+        return None
+    users = sa.select(run_datasets.c.run_id).filter_by(dataset_id=dataset_id)
+    if run_ids := connection.scalars(users).all():
+        raise InUseError(*run_ids)
+    if row.holder_id:
+        connection.execute(datasets.delete().filter_by(id=dataset_id))
+    holder_id: str = row.holder_id or dataset_id
+    if not connection.scalar(sa.select(datasets.c.id).filter_by(holder_id=holder_id).limit(1)):
+        unused = datasets.update().filter_by(id=holder_id, status="held")
+        connection.execute(unused.values(status="discarded", digest=None, bytes=0))
+        clear_leftover(connection, holder_id)
+    return holder_id
 
 
-def delete(connection: sa.Connection, owner: str, dataset_id: str) -> bool:
-    return connection.execute(datasets.delete().filter_by(id=dataset_id, owner=owner)).rowcount > 0
+def left_over(connection: sa.Connection) -> Sequence[str]:
+    return connection.scalars(sa.select(datasets.c.id).filter_by(status="discarded")).all()
+
+
+def clear_leftover(connection: sa.Connection, dataset_id: str) -> bool:
+    """Take one step in removing a dataset if it is discarded, and say if it was the last."""
+    discarded = sa.select(datasets.c.id).filter_by(id=dataset_id, status="discarded")
+    if connection.scalar(discarded.with_for_update()):
+        own = dataset_blobs.c.dataset_id == dataset_id
+        if not delete_some(connection, dataset_blobs.c.data, own):
+            return False
+        connection.execute(datasets.delete().filter_by(id=dataset_id))
+    return True

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import sqlalchemy as sa
 
-from velab_service.store.schema import Row, api_keys, datasets, now, runs
+from velab_service.store.datasets import EXISTS as DATASET_EXISTS
+from velab_service.store.runs import EXISTS as RUN_EXISTS
+from velab_service.store.schema import Row, api_keys, datasets, now, runs, webhooks
 
 # Owns what is made while the service has no keys.
 NOBODY = ""
@@ -51,11 +53,14 @@ def revoke(connection: sa.Connection, which: str) -> Sequence[str]:
 
 def count_unowned(connection: sa.Connection) -> int:
     count = sa.select(sa.func.count())
-    queries = (count.select_from(table).filter_by(owner=NOBODY) for table in (runs, datasets))
+    queries = (
+        count.select_from(table).filter_by(owner=NOBODY).where(exists)
+        for table, exists in ((runs, RUN_EXISTS), (datasets, DATASET_EXISTS), (webhooks, sa.true()))
+    )
     return sum(connection.execute(query).scalar_one() for query in queries)
 
 
 def adopt_unowned(connection: sa.Connection, owner: str) -> None:
-    for table in (runs, datasets):
+    for table in (runs, datasets, webhooks):
         change = table.update().filter_by(owner=NOBODY).values(owner=owner, idempotency_key=None)
         connection.execute(change)

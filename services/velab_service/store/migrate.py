@@ -6,10 +6,6 @@ import time
 from functools import cache
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 
 from velab_service.problems import ServiceError
 from velab_service.settings import Settings
@@ -22,20 +18,27 @@ BEHIND = "The database schema is behind. Run `velab migrate`."
 _MIGRATION_LOCK = int.from_bytes(b"velab")
 
 
-def _config() -> Config:
-    config = Config()
-    config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
-    return config
-
-
 @cache
 def revisions() -> list[str]:
-    """Newest first."""
-    return [script.revision for script in ScriptDirectory.from_config(_config()).walk_revisions()]
+    """Newest first. Each file's name starts with its revision, so Alembic need not be loaded."""
+    files = (shipped_folder("migrations") / "versions").glob("[0-9]*.py")
+    return sorted((file.name.partition("_")[0] for file in files), reverse=True)
+
+
+def _upgrade(connection: sa.Connection, target: str) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config()
+    config.set_main_option("script_location", str(shipped_folder("migrations")).replace("%", "%%"))
+    config.attributes["connection"] = connection
+    command.upgrade(config, target)
 
 
 def _is_current(connection: sa.Connection) -> bool:
-    revision = MigrationContext.configure(connection).get_current_revision()
+    revision = None
+    if sa.inspect(connection).has_table("alembic_version"):
+        revision = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
     if revision is not None and revision not in revisions():
         detail = f"The database is at schema {revision}, from a newer velab. Upgrade velab."
         raise ServiceError(503, detail)
@@ -62,9 +65,7 @@ def migrate(database: Database, target: str | None = None) -> str:
         if not database.is_sqlite:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
-        config = _config()
-        config.attributes["connection"] = connection
-        command.upgrade(config, target)
+        _upgrade(connection, target)
     return target
 
 

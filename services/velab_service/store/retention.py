@@ -1,34 +1,71 @@
 """Find and delete what is older than a deployment wants to keep."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 
+from velab_service.store import datasets, deliveries, leftovers, runs, schema
 from velab_service.store.database import Database
-from velab_service.store.schema import datasets, run_datasets, runs
+
+_DRAFT_LIFE = timedelta(days=1)
+_DRAFTS_AT_ONCE = 5
 
 
 def prune(database: Database, before: datetime, *, dry_run: bool) -> tuple[int, int]:
     """Delete the runs that ended before a time, and the idle datasets uploaded before it.
 
-    Returns how many of each. Each goes in a transaction of its own, so the service carries on.
+    Returns how many of each. Every transaction is short, so the service carries on.
     """
-    idle = datasets.c.id.not_in(sa.select(run_datasets.c.dataset_id))
-    counts = []
-    for table, is_old in (
-        (runs, runs.c.finished_at < before),
-        (datasets, idle & (datasets.c.created_at < before)),
-    ):
-        with database.read() as connection:
-            ids = connection.scalars(sa.select(table.c.id).where(is_old)).all()
-        deletions = (table.delete().where(table.c.id == old_id, is_old) for old_id in ids)
-        counts.append(len(ids) if dry_run else sum(_delete(database, one) for one in deletions))
-    return counts[0], counts[1]
+    is_idle = schema.datasets.c.id.not_in(sa.select(schema.run_datasets.c.dataset_id))
+    ended = sa.select(schema.runs.c.id).where(runs.EXISTS, schema.runs.c.finished_at < before)
+    with database.read() as connection:
+        old_runs = connection.scalars(ended).all()
+        old_datasets = connection.execute(_uploaded(before).where(is_idle)).all()
+    if dry_run:
+        return len(old_runs), len(old_datasets)
+    deleted_runs = deleted_datasets = 0
+    for run_id in old_runs:
+        with leftovers.paced(database) as connection:
+            deleted_runs += runs.delete(connection, run_id)
+    for owner, dataset_id in old_datasets:
+        deleted_datasets += _delete_if_idle(database, owner, dataset_id)
+    leftovers.clear_all(database)
+    return deleted_runs, deleted_datasets
 
 
-def _delete(database: Database, deletion: sa.Delete) -> int:
+def prune_deliveries(database: Database, before: datetime, *, dry_run: bool) -> int:
+    """Delete the unsent deliveries of runs that ended before a time. Each has at least its day."""
+    before = min(before, schema.now() - timedelta(seconds=deliveries.RETRY_SECONDS))
+    with database.read() as connection:
+        old = deliveries.written_before(connection, before)
+    if dry_run:
+        return len(old)
+    deleted = 0
+    for delivery_id in old:
+        with leftovers.paced(database) as connection:
+            deleted += deliveries.delete(connection, delivery_id)
+    return deleted
+
+
+def expire_drafts(database: Database) -> None:
+    """Delete a few of the files that came with forms that were then abandoned."""
+    old = _uploaded(schema.now() - _DRAFT_LIFE).where(datasets.IS_DRAFT).limit(_DRAFTS_AT_ONCE)
+    with database.read() as connection:
+        found = connection.execute(old).all()
+    for owner, dataset_id in found:
+        _delete_if_idle(database, owner, dataset_id, datasets.IS_DRAFT)
+
+
+def _uploaded(before: datetime) -> sa.Select[str, str]:
+    columns = schema.datasets.c
+    return sa.select(columns.owner, columns.id).where(datasets.EXISTS, columns.created_at < before)
+
+
+def _delete_if_idle(
+    database: Database, owner: str, dataset_id: str, *conditions: sa.ColumnElement[bool]
+) -> bool:
     try:
-        with database.write() as connection:
-            return connection.execute(deletion).rowcount
-    except sa.exc.IntegrityError:  # A run has just taken this dataset.
-        return 0
+        with leftovers.paced(database) as connection:
+            return datasets.delete(connection, owner, dataset_id, *conditions) is not None
+    except datasets.InUseError:  # A run has just taken it.
+        return False

@@ -4,23 +4,37 @@ Every transaction that changes a run's chunks first updates or locks the run's r
 order keeps them from deadlocking.
 """
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import sqlalchemy as sa
 
-from velab_service.store.database import insert
-from velab_service.store.schema import Row, chunks, labels, now, parts, run_datasets, runs
+from velab_service.store import deliveries
+from velab_service.store.blobs import delete_some, total_bytes
+from velab_service.store.database import insert, lock_owner
+from velab_service.store.schema import (
+    Row,
+    chunks,
+    labels,
+    leftovers,
+    now,
+    parts,
+    run_datasets,
+    runs,
+)
 
 ACTIVE = ("queued", "running")
 IS_ACTIVE = sa.or_(*(runs.c.status == status for status in ACTIVE))
+# A deleted run keeps an emptied row until its last part has been removed.
+EXISTS = runs.c.status != "deleted"
 _PAGE_SPEC_CHARACTERS = 16 * 2**20
 
 
 def add(connection: sa.Connection, tags: Mapping[str, str], **values: Any) -> Row | None:
     """Insert a queued run, unless its owner has one with its idempotency key."""
     new = insert(connection, runs).values(
-        status="queued", done=0, tables="[]", created_at=now(), **values
+        status="queued", done=0, tables="[]", created_at=now(), bytes=len(values["spec"]), **values
     )
     added = connection.execute(new.on_conflict_do_nothing().returning(runs)).first()
     if added and tags:
@@ -31,7 +45,7 @@ def add(connection: sa.Connection, tags: Mapping[str, str], **values: Any) -> Ro
 
 def get(connection: sa.Connection, owner: str, run_id: str) -> Row | None:
     return connection.execute(
-        runs.select().where(runs.c.id == run_id, runs.c.owner == owner)
+        runs.select().where(runs.c.id == run_id, runs.c.owner == owner, EXISTS)
     ).first()
 
 
@@ -41,8 +55,21 @@ def by_idempotency_key(connection: sa.Connection, owner: str, key: str) -> Row |
 
 
 def owner_and_spec(connection: sa.Connection, run_id: str) -> Row | None:
-    query = sa.select(runs.c.owner, runs.c.spec).where(runs.c.id == run_id)
+    query = sa.select(runs.c.owner, runs.c.spec).where(runs.c.id == run_id, EXISTS)
     return connection.execute(query).first()
+
+
+def _mentions(word: str, subjects: Sequence[str]) -> sa.ColumnElement[bool]:
+    # Both cases are spelt out, since SQLite folds ASCII alone and Postgres follows its locale.
+    cases = ("|".join(map(re.escape, sorted({x, x.lower(), x.upper()}))) for x in word)
+    pattern = "".join(f"(?:{either})" for either in cases)
+    label = (labels.c.name + "=" + labels.c.value).regexp_match(pattern)
+    named = (f'"{field}":"{name}"' for field in ("model", "design") for name in subjects)
+    return sa.or_(
+        (runs.c.id + " " + runs.c.kind).regexp_match(pattern),
+        sa.exists().where(labels.c.run_id == runs.c.id, label),
+        *(runs.c.spec.contains(text, autoescape=True) for text in named),
+    )
 
 
 def page(
@@ -52,11 +79,15 @@ def page(
     status: str | None,
     kind: str | None,
     tags: Sequence[str],
+    words: Mapping[str, Sequence[str]],
     before: str | None,
     limit: int,
 ) -> tuple[Sequence[Row], bool]:
-    """The newest matching runs, and whether there are more. Huge specs shorten a page."""
-    query = sa.select(runs.c.id, sa.func.length(runs.c.spec)).where(runs.c.owner == owner)
+    """The newest matching runs, and whether there are more. Huge specs shorten a page.
+
+    Each of the `words` to search for comes with the models and designs that it could mean.
+    """
+    query = sa.select(runs.c.id, sa.func.length(runs.c.spec)).where(runs.c.owner == owner, EXISTS)
     if status:
         query = query.where(runs.c.status == status)
     if kind:
@@ -67,6 +98,7 @@ def page(
         spellings = [labels.c.name, *(labels.c.name + mark + labels.c.value for mark in "=:")]
         matches = sa.or_(*(spelling == tag for spelling in spellings))
         query = query.where(sa.exists().where(labels.c.run_id == runs.c.id, matches))
+    query = query.where(*(_mentions(word, subjects) for word, subjects in words.items()))
     found = connection.execute(query.order_by(runs.c.id.desc()).limit(limit + 1)).all()
     ids, characters = [], 0
     for run_id, length in found[:limit]:
@@ -74,8 +106,8 @@ def page(
         characters += length
         if characters > _PAGE_SPEC_CHARACTERS:
             break
-    rows = connection.execute(runs.select().where(runs.c.id.in_(ids)).order_by(runs.c.id.desc()))
-    return rows.all(), len(found) > len(ids)
+    whole = runs.select().where(runs.c.id.in_(ids), EXISTS).order_by(runs.c.id.desc())
+    return connection.execute(whole).all(), len(found) > len(ids)
 
 
 def still_active(connection: sa.Connection, run_ids: Collection[str]) -> set[str]:
@@ -86,10 +118,14 @@ def any_active(connection: sa.Connection) -> bool:
     return connection.scalar(sa.select(runs.c.id).where(IS_ACTIVE).limit(1)) is not None
 
 
+def active_chunks(connection: sa.Connection) -> int:
+    """How many chunks the active runs have in all, computed or not."""
+    return int(connection.scalar(sa.select(sa.func.sum(runs.c.total)).where(IS_ACTIVE)) or 0)
+
+
 def count_active(connection: sa.Connection, owner: str) -> int:
     """The owner's other submissions wait until this transaction ends, so the count stays true."""
-    if connection.dialect.name == "postgresql":
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(owner))))
+    lock_owner(connection, owner)
     query = sa.select(sa.func.count()).select_from(runs).where(IS_ACTIVE, runs.c.owner == owner)
     return connection.execute(query).scalar_one()
 
@@ -122,16 +158,29 @@ def count_chunk(connection: sa.Connection, run_id: str, build: str) -> Row | Non
 
 
 def end(connection: sa.Connection, run_id: str, status: str, **values: Any) -> None:
-    """End a run if it is active. Only one that succeeded keeps its rows."""
+    """End a run if it is active, and write its deliveries. Only a success keeps its rows."""
+    if status == "succeeded":
+        stored = sa.select(total_bytes(parts.c.data)).filter_by(run_id=run_id).scalar_subquery()
+        values["bytes"] = runs.c.bytes + stored
     if update_active(connection, run_id, None, status=status, finished_at=now(), **values):
-        _clear(
-            connection, run_id, chunks, run_datasets, *([] if status == "succeeded" else [parts])
-        )
+        deliveries.add(connection, run_id)
+        _clear(connection, run_id, run_datasets)
+        if not clear_some(connection, run_id, keep_parts=status == "succeeded"):
+            connection.execute(
+                chunks.delete().filter_by(run_id=run_id).where(chunks.c.status != "done")
+            )
+            _leave(connection, run_id)
+
+
+def clear_some(connection: sa.Connection, run_id: str, *, keep_parts: bool = False) -> bool:
+    """Remove some of a locked run's chunks and parts, and say whether none is left."""
+    blobs = [chunks.c.state] if keep_parts else [chunks.c.state, parts.c.data]
+    return all(delete_some(connection, blob, blob.table.c.run_id == run_id) for blob in blobs)
 
 
 def restart(connection: sa.Connection, run_id: str, **values: Any) -> None:
+    """For a run that `clear_some` has emptied."""
     update_active(connection, run_id, None, done=0, **values)
-    _clear(connection, run_id, chunks, parts)
 
 
 def _clear(connection: sa.Connection, run_id: str, *tables: sa.Table) -> None:
@@ -139,6 +188,33 @@ def _clear(connection: sa.Connection, run_id: str, *tables: sa.Table) -> None:
         connection.execute(table.delete().where(table.c.run_id == run_id))
 
 
-def delete(connection: sa.Connection, owner: str, run_id: str) -> bool:
-    query = runs.delete().where(runs.c.id == run_id, runs.c.owner == owner)
-    return connection.execute(query).rowcount > 0
+def _leave(connection: sa.Connection, run_id: str) -> None:
+    connection.execute(insert(connection, leftovers).values(run_id=run_id).on_conflict_do_nothing())
+
+
+def delete(connection: sa.Connection, run_id: str) -> bool:
+    """Delete a run that has ended. A large one is hidden at once, and becomes a leftover."""
+    emptied = {"spec": "{}", "warnings": "[]", "error": None, "idempotency_key": None, "bytes": 0}
+    hide = runs.update().where(runs.c.id == run_id, EXISTS, ~IS_ACTIVE)
+    if not connection.execute(hide.values(status="deleted", **emptied)).rowcount:
+        return False
+    if not clear_leftover(connection, run_id):
+        _clear(connection, run_id, labels)
+        _leave(connection, run_id)
+    return True
+
+
+def left_over(connection: sa.Connection) -> Sequence[str]:
+    return connection.scalars(sa.select(leftovers.c.run_id)).all()
+
+
+def clear_leftover(connection: sa.Connection, run_id: str) -> bool:
+    """Take one step in removing what an ended run must not keep, and say if it was the last."""
+    status = connection.scalar(sa.select(runs.c.status).filter_by(id=run_id).with_for_update())
+    if not clear_some(connection, run_id, keep_parts=status == "succeeded"):
+        return False
+    if status == "deleted":
+        connection.execute(runs.delete().filter_by(id=run_id))
+    else:
+        _clear(connection, run_id, leftovers)
+    return True

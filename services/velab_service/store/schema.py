@@ -78,10 +78,16 @@ runs = sa.Table(
     sa.Column("warnings", sa.Text, nullable=False),
     sa.Column("error", sa.Text),
     sa.Column("spec", sa.Text, nullable=False),
+    # The spec and, once the run has succeeded, its parts.
+    sa.Column("bytes", sa.BigInteger, nullable=False, server_default="0"),
     sa.UniqueConstraint("owner", "idempotency_key", name="runs_idempotency"),
     sa.Index("runs_by_owner", "owner", "id"),
     sa.Index("runs_by_status", "status", "owner"),
+    sa.Index("runs_by_size", "owner", "bytes"),
 )
+
+# The ended or deleted runs that had more to remove than fits in one transaction.
+leftovers = sa.Table("leftovers", metadata, _run_id())
 
 labels = sa.Table(
     "labels",
@@ -91,7 +97,7 @@ labels = sa.Table(
     sa.Column("value", sa.Text, nullable=False),
 )
 
-# Rows exist only while their run is active. The one numbered `runs.total` is the finish step.
+# Rows are removed when their run ends. The one numbered `runs.total` is the finish step.
 chunks = sa.Table(
     "chunks",
     metadata,
@@ -125,8 +131,18 @@ datasets = sa.Table(
     sa.Column("fingerprint", sa.Text),
     sa.Column("created_at", Moment, nullable=False),
     sa.Column("description", sa.Text, nullable=False),
+    sa.Column("sha256", sa.Text),
+    # store/datasets.py explains the statuses, and how datasets share blobs.
+    sa.Column("status", sa.Text, nullable=False, server_default="kept"),
+    sa.Column("holder_id", sa.Text),
+    sa.Column("digest", sa.Text),
+    # The description and any blobs of its own.
+    sa.Column("bytes", sa.BigInteger, nullable=False, server_default="0"),
     sa.UniqueConstraint("owner", "idempotency_key", name="datasets_idempotency"),
     sa.Index("datasets_by_owner", "owner", "id"),
+    sa.Index("datasets_by_status", "status", "created_at"),
+    sa.Index("datasets_by_holder", "holder_id"),
+    sa.Index("datasets_by_digest", "owner", "digest", "bytes"),
 )
 
 dataset_blobs = sa.Table(
@@ -156,11 +172,49 @@ api_keys = sa.Table(
     sa.UniqueConstraint("hash", name="api_keys_hash"),
 )
 
+webhooks = sa.Table(
+    "webhooks",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("owner", sa.Text, nullable=False),
+    sa.Column("url", sa.Text, nullable=False),
+    sa.Column("secret", sa.Text, nullable=False),
+    sa.Column("idempotency_key", sa.Text),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.UniqueConstraint("owner", "idempotency_key", name="webhooks_idempotency"),
+)
+
+# A row is removed when its call arrives or is given up. It outlives its run.
+deliveries = sa.Table(
+    "deliveries",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("webhook_id", sa.ForeignKey("webhooks.id", ondelete="CASCADE"), nullable=False),
+    sa.Column("run_id", sa.Text, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("attempt", sa.Integer, nullable=False),
+    # When the next attempt is due. During an attempt, that is when its lease runs out.
+    sa.Column("clock", sa.Double, nullable=False),
+    # When retries stop. It is counted from the first attempt.
+    sa.Column("deadline", sa.Double),
+    sa.Column("failure", sa.Text),
+    sa.Column("created_at", Moment, nullable=False),
+    sa.Index("deliveries_by_webhook", "webhook_id", "clock"),
+)
+
 # When a worker of each build was last heard from.
 builds = sa.Table(
     "builds",
     metadata,
     sa.Column("build", sa.Text, primary_key=True),
+    sa.Column("clock", sa.Double, nullable=False),
+)
+
+# When a worker last took a chunk of each owner.
+worker_turns = sa.Table(
+    "worker_turns",
+    metadata,
+    sa.Column("owner", sa.Text, primary_key=True),
     sa.Column("clock", sa.Double, nullable=False),
 )
 

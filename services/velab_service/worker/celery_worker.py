@@ -1,35 +1,29 @@
-"""The Celery worker."""
+"""The Celery worker. Celery only receives the messages, and the pool's processes compute."""
 
 import logging
 import os
+import signal
 import socket
-from functools import cache
 
-import pyarrow as pa
-from celery import signals
-
-from velab_service.runs import leases
 from velab_service.runs.backend import Backend, build
-from velab_service.runs.execute import execute
 from velab_service.runs.sweeper import Sweeper
 from velab_service.settings import Settings
 from velab_service.store.chunks import ChunkId
 from velab_service.store.database import Database
 from velab_service.worker.broker import TASK, RedisQueue, celery_app
-from velab_service.worker.process import surviving_outage, use_one_thread
+from velab_service.worker.pool import LocalPool, MemoryQueue
 
 log = logging.getLogger(__name__)
 
 
-@cache
-def _backend(settings: Settings, _pid: int) -> Backend:
-    """One per process: forked children that shared connections would get each other's rows."""
-    return Backend(settings, Database(settings), RedisQueue(settings.broker_url), build())
-
-
 def work(settings: Settings) -> int:
-    """Take chunks until SIGTERM, finish those in hand, and return the exit code."""
-    app = celery_app(settings.broker_url)
+    """Take chunks until a signal, and return the exit code.
+
+    SIGTERM lets the chunks in hand finish. Ctrl-C stops them, and queues them again.
+    """
+    app = celery_app(settings)
+    from celery.worker import state  # It reads CELERY_* variables, which are gone by now.
+
     app.conf.update(
         # Leases do the redelivery. Late acknowledgement with prefetch stalls after a Redis restart.
         task_acks_late=False,
@@ -44,36 +38,51 @@ def work(settings: Settings) -> int:
             # An acknowledgement that fails to reach Redis would hold a worker's slot for ever.
             "ack_emulation": False,
         },
-        worker_cancel_long_running_tasks_on_connection_loss=True,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_remote_control=False,
-        worker_redirect_stdouts=False,
     )
+    backend, received = (
+        Backend(settings, Database(settings), RedisQueue(settings), build()),
+        MemoryQueue(),
+    )
+    pool, sweeper = LocalPool(backend, received, eager=True), Sweeper(backend, computing=True)
 
     def take(run_id: str, number: int) -> None:
-        backend, chunk = _backend(settings, os.getpid()), ChunkId(run_id, number)
-        with surviving_outage(chunk):
-            if claim := leases.claim(backend, chunk):
-                execute(backend, claim)
+        """Celery takes no other message until this returns, so a busy worker holds none."""
+        received.send([ChunkId(run_id, number)])
+        pool.wait_for_vacancy()
+        if pool.stopping:
+            state.should_stop = 0
 
-    app.task(take, name=TASK)
-    use_one_thread()
-    pa.array([0])  # Arrow imports pandas, if it is there, on first use: before the fork.
-    sweeper = Sweeper(_backend(settings, os.getpid()), computing=True)
+    def stop(number: int, _: object) -> None:
+        if number == signal.SIGTERM:
+            pool.drain()
+        elif pool.interrupted:
+            os._exit(128 + number)
+        else:
+            pool.interrupt()
+        state.should_stop = 0
 
-    def ready(**_: object) -> None:
+    def ready(_: object) -> None:
         sweeper.start()
         log.info("worker ready", extra={"concurrency": settings.concurrency, "build": build()})
 
-    # Any receiver of this signal keeps Celery from replacing our logging.
-    signals.setup_logging.connect(lambda **_: None, weak=False)
-    signals.worker_ready.connect(ready, weak=False)
-    worker = app.Worker(
+    app.task(take, name=TASK)
+    # Unlike Celery's `Worker`, this leaves logging and signals to us.
+    worker = app.WorkController(
         hostname=f"velab-{os.getpid()}@{socket.gethostname()}",
-        concurrency=settings.concurrency,
-        quiet=True,
+        pool_cls="solo",
+        concurrency=1,
+        ready_callback=ready,
         without_gossip=True,
         without_mingle=True,
         without_heartbeat=True,
     )
-    worker.start()
-    return int(worker.exitcode or 0)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    pool.start()
+    pool.wait_for_vacancy()
+    if not pool.stopping:
+        worker.start()
+    pool.stop()
+    return 1 if pool.code_changed else int(worker.exitcode or 0)

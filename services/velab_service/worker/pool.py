@@ -1,31 +1,30 @@
-"""The embedded queue: spawned processes beside the API."""
+"""The computing processes of an embedded service or of a Celery worker."""
 
 import logging
-import multiprocessing
-import os
 import queue
-import signal
 import threading
+import time
 from collections.abc import Iterable
-from concurrent.futures import Future, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from functools import cache
+from contextlib import suppress
+from functools import partial
 
-from velab_service import logs
 from velab_service.runs import leases
-from velab_service.runs.backend import Backend, build
-from velab_service.runs.execute import execute
+from velab_service.runs.backend import Backend
 from velab_service.runs.leases import Claim
-from velab_service.settings import Settings
 from velab_service.store.chunks import ChunkId
-from velab_service.store.database import Database
-from velab_service.worker.process import surviving_outage, use_one_thread
+from velab_service.worker.child import surviving_outage
+from velab_service.worker.process import ComputingProcess, ProcessEndedError
 
 log = logging.getLogger(__name__)
 
+_DIED = "its process died (it may have run out of memory)"
+_RELEASE_SECONDS = 2
+# On Windows a signal's handler does not run until a wait for a lock ends.
+_WAKE_SECONDS = 0.1
+
 
 class _CodeChangedError(Exception):
-    """A process that starts now would import other code than the service started with."""
+    """A process that starts now imports other code than the service started with."""
 
 
 class MemoryQueue:
@@ -41,97 +40,106 @@ class MemoryQueue:
 
 
 class LocalPool:
-    """One thread per process claims chunks and hands them over.
+    """For each process, a thread claims chunks, renews their leases and watches for a cancel.
 
-    Each process has an executor to itself, so its death costs its own chunk and no other.
+    A process starts when it is first needed or, if `eager`, ahead of that.
     """
 
-    def __init__(self, backend: Backend, source: MemoryQueue) -> None:
-        self._backend, self._source = backend, source
-        self._stopping = threading.Event()
+    def __init__(self, backend: Backend, source: MemoryQueue, *, eager: bool = False) -> None:
+        self._backend, self._source, self._eager = backend, source, eager
+        # Plain flags, since signal handlers set them and must take no lock.
+        self.stopping = self.interrupted = self.code_changed = False
+        self._vacancies = threading.Semaphore(0)
+        self._processes: dict[int, ComputingProcess] = {}
         self._threads = [
-            threading.Thread(target=self._feed_one_process, name="pool", daemon=True)
-            for _ in range(backend.settings.concurrency)
+            threading.Thread(target=self._feed, args=[slot], name="pool", daemon=True)
+            for slot in range(backend.settings.concurrency)
         ]
 
     def start(self) -> None:
         for thread in self._threads:
             thread.start()
 
-    def stop(self) -> None:
-        """Let the chunks in hand finish. The rest resume at the next start."""
-        self._stopping.set()
+    def wait_for_vacancy(self) -> None:
+        """Return when a process can take one more message, or the pool is stopping."""
+        while not (self.stopping or self._vacancies.acquire(timeout=_WAKE_SECONDS)):
+            pass
+
+    def drain(self) -> None:
+        """Take no more chunks. Safe in a signal handler."""
+        self.stopping = True
         for _ in self._threads:
             self._source.messages.put(None)
-        for thread in self._threads:
-            thread.join()
 
-    def _feed_one_process(self) -> None:
-        backend, executor = self._backend, _new_executor()
-        while (chunk := self._source.messages.get()) and not self._stopping.is_set():
+    def interrupt(self) -> None:
+        """End the chunks in hand too. They are queued again. Safe in a signal handler."""
+        self.interrupted = True
+        self.drain()
+        for process in list(self._processes.values()):
+            process.kill()
+
+    def stop(self) -> None:
+        """Wait for the chunks in hand or, once interrupted, a moment for their release."""
+        self.drain()
+        for thread in self._threads:
+            while thread.is_alive() and not self.interrupted:
+                thread.join(_WAKE_SECONDS)
+        deadline = time.monotonic() + _RELEASE_SECONDS
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join(max(0, deadline - time.monotonic()))
+
+    def _feed(self, slot: int) -> None:
+        while not self.stopping:
             try:
-                with surviving_outage(chunk):
-                    if not (claim := leases.claim(backend, chunk)):
-                        continue
-                    try:
-                        # Renewed from here too, as starting a process can outlast a short lease.
-                        with leases.renewing(backend, claim):
-                            resend = _hand_over(executor, backend, claim).result()
-                        backend.queue.send(resend)
-                    except BrokenProcessPool:
-                        executor.shutdown()
-                        executor = _new_executor()
-                        cause = "its process died (it may have run out of memory)"
-                        leases.retry(backend, chunk, claim.attempt, cause)
+                self._take_one(slot)
             except _CodeChangedError:
                 log.error("velab has changed on disk, and computes nothing until it is restarted")
-                self._stopping.set()
+                self.code_changed = True
+                self.drain()
             except Exception:
-                log.exception("chunk dropped", extra={"run_id": chunk.run_id})
-        executor.shutdown()
+                log.exception("chunk dropped")
+                time.sleep(1)  # The cause may be that no process can start.
+        if slot in self._processes:
+            self._processes[slot].close()
 
+    def _take_one(self, slot: int) -> None:
+        if self._eager:
+            self._ready_process(slot)
+        self._vacancies.release()
+        if not self._source.messages.get() or self.stopping:
+            return
+        process = self._ready_process(slot)
+        with surviving_outage():
+            claim = None if self.stopping else leases.claim(self._backend)
+            while claim:
+                claim = self._execute(process, claim)
 
-def _new_executor() -> ProcessPoolExecutor:
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, initializer=_set_up_child, initargs=(logs.level(),))
+    def _ready_process(self, slot: int) -> ComputingProcess:
+        """One that dies as it starts is returned too, so that its chunk fails and does not wait."""
+        if process := self._processes.get(slot):
+            if process.is_alive():
+                return process
+            process.close()
+        process = self._processes[slot] = ComputingProcess(self._backend.settings)
+        with suppress(ProcessEndedError):
+            if process.wait_until_ready(lambda: not self.stopping) != self._backend.build:
+                raise _CodeChangedError
+        return process
 
-
-def _hand_over(
-    executor: ProcessPoolExecutor, backend: Backend, claim: Claim
-) -> Future[list[ChunkId]]:
-    # A child inherits this thread's mask, which shields it from Ctrl-C while it is importing.
-    if hasattr(signal, "pthread_sigmask"):
-        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    return executor.submit(_execute, backend.settings, backend.build, claim)
-
-
-def _set_up_child(log_level: int) -> None:
-    # Ctrl-C reaches the whole process group. The parent decides when the work stops.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    logs.configure(log_level)
-    use_one_thread()
-    build()
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
-
-
-_outbox = MemoryQueue()
-
-
-@cache
-def _child_backend(settings: Settings) -> Backend:
-    return Backend(settings, Database(settings), _outbox, build())
-
-
-def _execute(settings: Settings, parents_build: str, claim: Claim) -> list[ChunkId]:
-    """Runs in the child. Returns what it would have sent, since the queue is the parent's."""
-    if build() != parents_build:
-        raise _CodeChangedError
-    with surviving_outage(claim.chunk):
-        execute(_child_backend(settings), claim)
-    return [chunk for _ in range(_outbox.depth()) if (chunk := _outbox.messages.get())]
+    def _execute(self, process: ComputingProcess, claim: Claim) -> Claim | None:
+        backend = self._backend
+        is_wanted = partial(leases.is_wanted, backend, claim)
+        try:
+            with leases.renewing(backend, claim):
+                finish, messages = process.execute(claim, is_wanted)
+        except ProcessEndedError:
+            if self.interrupted:
+                leases.release(backend, claim)
+            elif is_wanted():
+                leases.retry(backend, claim.chunk, claim.attempt, _DIED)
+            else:
+                log.info("chunk stopped", extra={"run_id": claim.chunk.run_id})
+            return None
+        backend.queue.send(messages)
+        return finish

@@ -2,13 +2,15 @@
 
 import random
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 from urllib.parse import quote
 
 import httpx
+import msgspec
 
-from velab.errors import InputError
+from velab.client.network import route
+from velab.errors import Fault, InputError
 
 T = TypeVar("T")
 
@@ -18,13 +20,17 @@ _FIRST_CONTACT_SECONDS = 5.0
 
 
 class ApiError(Exception):
-    """The service refused a request. `field` names the part at fault, if one is."""
+    """The service refused a request. `field` names the part at fault, if one is, and `errors`
+    has every fault that was found."""
 
-    def __init__(self, status: int, detail: str, field: str | None = None) -> None:
+    def __init__(
+        self, status: int, detail: str, field: str | None = None, errors: Sequence[Fault] = ()
+    ) -> None:
         super().__init__(status, detail, field)
         self.status = status
         self.detail = detail
         self.field = field
+        self.errors = list(errors)
 
     def __str__(self) -> str:
         return self.detail
@@ -38,13 +44,14 @@ def segment(text: str) -> str:
 def _error(response: httpx.Response) -> ApiError:
     try:
         problem = response.json()
-        return ApiError(response.status_code, problem["detail"], problem.get("field"))
-    except (ValueError, KeyError, TypeError):
+        errors = msgspec.convert(problem.get("errors", []), list[Fault])
+        return ApiError(response.status_code, problem["detail"], problem.get("field"), errors)
+    except (ValueError, KeyError, TypeError, AttributeError):
         detail = f"The server answered {response.status_code} {response.reason_phrase}."
         return ApiError(response.status_code, detail)
 
 
-def _read_json(response: httpx.Response) -> Any:
+def read_json(response: httpx.Response) -> Any:
     if not response.read():
         return None
     try:
@@ -63,14 +70,14 @@ class Transport:
             raise InputError("server", "must look like http://127.0.0.1:8000.")
         if api_key and not (api_key.isascii() and api_key.isprintable()):
             raise InputError("api_key", "holds characters that no key has. Copy it again.")
+        connections, self._address = route(url)
         self._http = httpx.Client(
             base_url=url,
             headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
             timeout=httpx.Timeout(300, connect=5),
-            # A proxy named in the environment cannot reach this machine's loopback.
-            mounts={"all://127.0.0.1": None, "all://localhost": None},
+            transport=connections,
+            trust_env=False,
         )
-        self._address = url.netloc.decode()
         self._retry_seconds = retry_seconds
         self._has_answered = False
 
@@ -78,7 +85,7 @@ class Transport:
         self._http.close()
 
     def json(self, method: str, path: str, **options: Any) -> Any:
-        return self.request(method, path, _read_json, **options)
+        return self.request(method, path, read_json, **options)
 
     def pages(self, path: str, query: dict[str, Any]) -> Iterator[dict[str, Any]]:
         page = self.json("GET", path, params=query)

@@ -1,59 +1,76 @@
 """A model: its declarations, the checks they imply, and evaluation on scalars and arrays."""
 
+import inspect
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import partial
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from velab.arrays import Flags, Floats
 from velab.errors import InputError, not_one_of, quote
 from velab.models import notes
-from velab.models.terms import (
-    Flags,
-    Floats,
-    Impossible,
-    Output,
-    Parameter,
-    Terms,
-    Undefined,
-    Unit,
-)
+from velab.models.declarations import Formulas, Impossible, Output, Parameter, Undefined, Unit
 
 D = TypeVar("D")
 
+# The scenarios of `tnd` whose terms fit in the processor's cache.
+BLOCK_SCENARIOS = 2**18
+
 
 class ParameterInfo(msgspec.Struct, frozen=True):
-    """An input. The range includes its ends, and null is no limit. With no default: optional."""
+    """An input of a model. Its range includes both ends."""
 
-    name: str
-    label: str
-    meaning: str
-    unit: Unit
-    minimum: float | None
-    maximum: float | None
-    default: float | None
+    name: Annotated[str, msgspec.Meta(description="A spec calls the parameter this.")]
+    label: Annotated[str, msgspec.Meta(description="Reports and pages call it this.")]
+    meaning: Annotated[str, msgspec.Meta(description="This says what it stands for.")]
+    unit: Annotated[Unit, msgspec.Meta(description="Its values are in this unit.")]
+    minimum: Annotated[
+        float | None, msgspec.Meta(description="No smaller value is allowed. Null means no bound.")
+    ]
+    maximum: Annotated[
+        float | None, msgspec.Meta(description="No greater value is allowed. Null means no bound.")
+    ]
+    default: Annotated[
+        float | None,
+        msgspec.Meta(
+            description="It has this value unless one is given. With null, it is optional."
+        ),
+    ]
 
 
 class OutputInfo(msgspec.Struct, frozen=True):
-    """A result. `needs` lists the optional parameters without which it is left out."""
+    """A result of a model."""
 
-    name: str
-    label: str
-    meaning: str
-    unit: Unit
-    needs: list[str]
+    name: Annotated[str, msgspec.Meta(description="A spec and the tables call the output this.")]
+    label: Annotated[str, msgspec.Meta(description="Reports and pages call it this.")]
+    meaning: Annotated[str, msgspec.Meta(description="This says what it stands for.")]
+    unit: Annotated[Unit, msgspec.Meta(description="Its values are in this unit.")]
+    needs: Annotated[
+        list[str],
+        msgspec.Meta(description="It is computed only if these optional parameters are given."),
+    ]
 
 
 class ModelInfo(msgspec.Struct, frozen=True):
     """What a model takes and gives."""
 
-    name: str
-    summary: str
-    parameters: list[ParameterInfo]
-    outputs: list[OutputInfo]
+    name: Annotated[str, msgspec.Meta(description="Give this as a spec's `model`.")]
+    summary: Annotated[str, msgspec.Meta(description="This says what the model is for.")]
+    parameters: Annotated[
+        list[ParameterInfo], msgspec.Meta(description="The model takes these parameters.")
+    ]
+    outputs: Annotated[list[OutputInfo], msgspec.Meta(description="The model gives these outputs.")]
+    cost: Annotated[
+        int,
+        msgspec.Meta(
+            description="One scenario counts this many times towards the largest size of a run."
+        ),
+    ] = 1
 
 
 class Evaluation(SimpleNamespace):
@@ -67,21 +84,42 @@ class Evaluation(SimpleNamespace):
 
 
 class Model:
-    """A model, made from the declarations in a subclass of `Terms`."""
+    """A model, made from the declarations in a subclass of `Formulas`."""
 
-    def __init__(self, name: str, summary: str, terms: type[Terms]) -> None:
+    def __init__(self, name: str, summary: str, terms: type[Formulas]) -> None:
         self.name = name
         self.summary = summary
         self.terms = terms
+        self.cost = terms.cost
+        self.block = BLOCK_SCENARIOS // terms.width
         self.parameters = self._declared(Parameter)
         self.outputs = self._declared(Output)
         self.defaults = {k: p.default for k, p in self.parameters.items() if p.default is not None}
         self.rules = self._declared(Impossible).values()
         self._undefined = self._declared(Undefined).values()
+        self._name_keywords()
+
+    def _name_keywords(self) -> None:
+        """Give this model's `evaluate` a signature and a help text of its own."""
+        general = self.evaluate
+        evaluate = partial(general)
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        keywords = [
+            inspect.Parameter(k, keyword, default=p.default) for k, p in self.parameters.items()
+        ]
+        vars(evaluate)["__signature__"] = inspect.Signature(keywords)
+        lines = [inspect.getdoc(general), "", "Parameters:"]
+        lines += [f"    {name}: {x.meaning}" for name, x in self.parameters.items()]
+        lines += ["", "Outputs:", *(f"    {name}: {x.meaning}" for name, x in self.outputs.items())]
+        evaluate.__doc__ = "\n".join(map(str, lines))
+        vars(self)["evaluate"] = evaluate
 
     def _declared(self, kind: type[D]) -> dict[str, D]:
         declared = {k: item for base in self.terms.__mro__[::-1] for k, item in vars(base).items()}
         return {name: item for name, item in declared.items() if isinstance(item, kind)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.name, self.summary, self.terms)
 
     def __repr__(self) -> str:
         return f"<velab model {self.name}: {self.summary}>"
@@ -96,7 +134,7 @@ class Model:
             OutputInfo(name, output.label, output.meaning, output.unit, list(output.needs))
             for name, output in self.outputs.items()
         ]
-        return ModelInfo(self.name, self.summary, parameters, outputs)
+        return ModelInfo(self.name, self.summary, parameters, outputs, self.cost)
 
     def evaluate(self, /, **parameters: ArrayLike | None) -> Evaluation:
         """Every output, for numbers or for arrays that broadcast together.
@@ -116,7 +154,26 @@ class Model:
                 reason = f"its shape {array.shape} does not broadcast with the others' {shape}."
                 raise InputError(name, reason) from None
 
-        terms, names = self.terms(values), self.choose_outputs(None, values)
+        names = self.choose_outputs(None, values)
+        if self.terms.width == 1 or math.prod(shape) <= self.block:
+            columns = self._evaluated(values, names, shape)
+        else:
+            flat = {k: np.broadcast_to(x, shape).ravel() for k, x in values.items() if x.ndim}
+            parts = [self._evaluated(values | x, names, (n,)) for x, n in self.blocks(flat)]
+            columns = {k: np.concatenate([x[k] for x in parts]).reshape(shape) for k in parts[0]}
+        return Evaluation(**{name: c.copy() if shape else c.item() for name, c in columns.items()})
+
+    def blocks(self, columns: Mapping[str, Floats]) -> Iterator[tuple[dict[str, Floats], int]]:
+        """Columns of one length, cut into stretches that fit in memory, each with its length."""
+        length = len(next(iter(columns.values())))
+        for start in range(0, length, self.block):
+            stop = min(start + self.block, length)
+            yield {name: column[start:stop] for name, column in columns.items()}, stop - start
+
+    def _evaluated(
+        self, values: Mapping[str, Any], names: Sequence[str], shape: tuple[int, ...]
+    ) -> dict[str, Any]:
+        terms = self.terms(values)
         with np.errstate(all="ignore"):
             impossible = {rule.note: flags for rule, flags in self.impossible(terms)}
             undefined = {k: flags for name in names for k, flags in self.undefined(terms, name)}
@@ -128,8 +185,7 @@ class Model:
         }
         codes, texts = notes.encode(impossible, undefined)
         columns["note"] = np.array(texts, object)[codes]
-        spread = {name: np.broadcast_to(column, shape) for name, column in columns.items()}
-        return Evaluation(**{name: c.copy() if shape else c.item() for name, c in spread.items()})
+        return {name: np.broadcast_to(column, shape) for name, column in columns.items()}
 
     def _checked_array(self, name: str, given: ArrayLike | None) -> Floats:
         try:
@@ -147,7 +203,7 @@ class Model:
         """The parameter that the user named at `field`."""
         if name not in self.parameters:
             reason = not_one_of(name, f"a parameter of {self.name}", self.parameters)
-            raise InputError(field, reason)
+            raise InputError(field, f"{reason} {self.terms.hints.get(name, '')}".rstrip())
         return self.parameters[name]
 
     def check(self, name: str, value: float, field: str) -> None:
@@ -180,7 +236,7 @@ class Model:
                 raise InputError(field, f"{quote(name)} needs {needs}. Add {needs} to parameters.")
         return list(asked)
 
-    def impossible(self, terms: Terms) -> Iterator[tuple[Impossible, Flags]]:
+    def impossible(self, terms: Formulas) -> Iterator[tuple[Impossible, Flags]]:
         """The rules that some scenario breaks, and where."""
         for rule in self.rules:
             if not rule.needs or all(need in terms for need in rule.needs):
@@ -188,7 +244,7 @@ class Model:
                 if np.count_nonzero(flags):
                     yield rule, flags
 
-    def undefined(self, terms: Terms, output: str) -> Iterator[tuple[str, Flags]]:
+    def undefined(self, terms: Formulas, output: str) -> Iterator[tuple[str, Flags]]:
         """Where `output` is not finite, split by the note that explains it."""
         finite = np.isfinite(getattr(terms, output))
         if finite.all():

@@ -1,21 +1,20 @@
 """VE observed with a clinical case definition (Orenstein and colleagues 2007)."""
 
+from velab.arrays import Flags, Floats
 from velab.models.base import Model
-from velab.models.terms import (
+from velab.models.declarations import (
     ALMOST_ONE,
-    Flags,
-    Floats,
+    Formula,
+    Formulas,
     Impossible,
     Output,
-    Term,
-    Terms,
     Undefined,
     effectiveness,
     probability,
 )
 
 
-class CaseDefinition(Terms):
+class CaseDefinition(Formulas):
     ve = effectiveness("VE", "The true VE against influenza. May be negative.", 0.7)
     attack_rate = probability("Attack rate", "Risk of influenza in the unvaccinated.", 0.15)
     nonflu_attack_rate = probability(
@@ -31,11 +30,11 @@ class CaseDefinition(Terms):
     # This is the endpoint model with R = 1 + sensitivity (1 - b) / b, multiplied through by the
     # background risk b so that it holds at b = 0.
 
-    @Term
+    @Formula
     def background_risk(self) -> Floats:
         return (1 - self.specificity) * self.nonflu_attack_rate
 
-    @Term
+    @Formula
     def excess_risk(self) -> Floats:
         """Risk that an unvaccinated person is a case through influenza alone."""
         return self.attack_rate * self.sensitivity * (1 - self.background_risk)

@@ -2,17 +2,16 @@
 
 import numpy as np
 
+from velab.arrays import ROUNDING, Flags, Floats
 from velab.models.base import Model
-from velab.models.terms import (
+from velab.models.declarations import (
     ALMOST_ONE,
-    ROUNDING,
-    Flags,
-    Floats,
+    NOWHERE,
+    Formula,
+    Formulas,
     Impossible,
     Output,
     Parameter,
-    Term,
-    Terms,
     Undefined,
     effectiveness,
     probability,
@@ -30,7 +29,7 @@ GAMMA = ratio(
 _RISK = ("background_risk",)
 
 
-class Endpoint(Terms):
+class Endpoint(Formulas):
     ve_infection = effectiveness(
         "VE against infection", "One minus the risk ratio of infection. May be negative.", 0.7
     )
@@ -43,26 +42,31 @@ class Endpoint(Terms):
     cost_per_case = Parameter(
         "Cost per case", "Cost of one case of the endpoint, in any currency.", "money", default=None
     )
+    rr_healthy = ratio(
+        "Healthy-vaccinee risk ratio",
+        "Risk of the endpoint, in those who take the vaccine over those who do not, if the "
+        "vaccine did nothing.",
+    )
 
     # The paper's formulas are multiplied through by the attack rate, so that they hold at 0.
 
-    @Term
+    @Formula
     def unvaccinated(self) -> Floats:
         """Risk of the endpoint in the unvaccinated, as a multiple of the background risk."""
         a, r = self.attack_rate, self.relative_risk
         return 1 - a + a * r
 
-    @Term
+    @Formula
     def prevented(self) -> Floats:
         """The part of that which vaccination removes."""
         v, a, r, g = self.ve_infection, self.attack_rate, self.relative_risk, self.gamma
         return a * ((r - 1) - (g * r - 1) * (1 - v))
 
-    @Term
+    @Formula
     def risk_difference(self) -> Floats:
         return self.background_risk * self.prevented
 
-    @Term
+    @Formula
     def prevents_nothing(self) -> Flags:
         """Also where the vaccine's two effects cancel but for rounding."""
         noise = ROUNDING * self.attack_rate * abs(self.relative_risk - 1)
@@ -131,6 +135,14 @@ class Endpoint(Terms):
     def cost_averted_per_vaccinee(self) -> Floats:
         return self.cost_per_case * self.risk_difference
 
+    @Output(
+        "Observed VE",
+        "The VE against the endpoint that a study would see, with the healthy-vaccinee effect.",
+        "fraction",
+    )
+    def ve_observed(self) -> Floats:
+        return self.rr_healthy * self.ve_endpoint + (1 - self.rr_healthy)
+
     @Impossible(
         "Impossible: the risk of infection in the vaccinated, "
         "attack_rate x (1 - ve_infection), is above 1."
@@ -154,7 +166,20 @@ class Endpoint(Terms):
     def too_much_endpoint_if_vaccinated(self) -> Flags:
         return self.background_risk * self.relative_risk * self.gamma > ALMOST_ONE
 
-    @Undefined("no unvaccinated person has the endpoint", "ve_endpoint", "ve_endpoint_max", "bias")
+    @Impossible(
+        "Impossible: the risk of the endpoint in those who take the vaccine, "
+        "rr_healthy x risk_vaccinated, is above 1.",
+        _RISK,
+    )
+    def too_much_endpoint_in_vaccinees(self) -> Flags:
+        if self.rr_healthy.max(initial=0) <= 1:
+            return NOWHERE
+        return self.rr_healthy * self.risk_vaccinated > ALMOST_ONE
+
+    @Undefined(
+        "no unvaccinated person has the endpoint",
+        *("ve_endpoint", "ve_endpoint_max", "bias", "ve_observed"),
+    )
     def no_unvaccinated_cases(self) -> Flags:
         return self.unvaccinated <= 0
 

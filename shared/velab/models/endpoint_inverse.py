@@ -2,22 +2,20 @@
 
 import numpy as np
 
+from velab.arrays import ROUNDING, Flags, Floats
 from velab.models.base import Model
-from velab.models.endpoint import ATTACK_RATE, GAMMA, RELATIVE_RISK
-from velab.models.terms import (
+from velab.models.declarations import (
     ALMOST_ONE,
-    ROUNDING,
-    Flags,
-    Floats,
+    Formula,
+    Formulas,
     Impossible,
     Output,
-    Term,
-    Terms,
     effectiveness,
 )
+from velab.models.endpoint import ATTACK_RATE, GAMMA, RELATIVE_RISK
 
 
-class EndpointInverse(Terms):
+class EndpointInverse(Formulas):
     ve_endpoint = effectiveness(
         "VE against the endpoint", "The VE observed against the endpoint. May be negative.", 0.2
     )
@@ -25,7 +23,7 @@ class EndpointInverse(Terms):
     relative_risk = RELATIVE_RISK
     gamma = GAMMA
 
-    @Term
+    @Formula
     def risk_ratio(self) -> Floats:
         """Risk of infection, vaccinated over unvaccinated."""
         a, r, g = self.attack_rate, self.relative_risk, self.gamma

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from velab.models.terms import Flags, Floats
+from velab.arrays import Flags, Floats
 
 OUT_OF_RANGE = "the numbers are too large or too small to compute with"
 

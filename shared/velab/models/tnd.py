@@ -1,6 +1,6 @@
 """Bias of the test-negative design (Ainslie, Shi, Haber & Orenstein 2017).
 
-Terms are shares of the whole population. Those ending in `_v` and `_u` go by vaccination: the
+Formulas are shares of the whole population. Those ending in `_v` and `_u` go by vaccination: the
 true status up to `attending_*`, and the recorded status from there on. Products are grouped so
 that factors with few parameters meet first, which keeps most terms small over a grid.
 """
@@ -9,23 +9,31 @@ from collections.abc import Callable
 
 import numpy as np
 
+from velab.arrays import ROUNDING, TINY, Flags, Floats
+from velab.models.awareness import over_average
 from velab.models.base import Model
-from velab.models.terms import (
+from velab.models.declarations import (
     ALMOST_ONE,
     NOWHERE,
-    ROUNDING,
-    Flags,
-    Floats,
+    Formula,
+    Formulas,
     Impossible,
     Output,
-    Parameter,
-    Term,
-    Terms,
     Undefined,
     effectiveness,
-    probability,
-    ratio,
 )
+from velab.models.tnd_setting import TndSetting
+
+# Vaccinated and unvaccinated cases, then vaccinated and unvaccinated controls.
+Cells = tuple[Floats, Floats, Floats, Floats]
+
+
+def _is_one(factor: Floats) -> bool:
+    return not factor.ndim and bool(factor == 1)
+
+
+def _times(values: Floats, factor: Floats) -> Floats:
+    return values if _is_one(factor) else values * factor
 
 
 def _classified(
@@ -35,17 +43,8 @@ def _classified(
 
     A fixed accuracy of 1 is skipped, so that the result does not take on the other's axes.
     """
-    if accuracy.ndim or accuracy != 1:
-        own = accuracy * own
-    if other_accuracy.ndim or other_accuracy != 1:
-        own = own + (1 - other_accuracy) * other()
-    return own
-
-
-def _over_average(h: Floats, rr: Floats) -> tuple[Floats, Floats]:
-    """The low and high groups' risks over the population's. An empty group's is 0."""
-    average = 1 - h + h * rr
-    return np.where(h < 1, 1 / average, 0), np.where(h < 1, rr * (h > 0) / average, 1)
+    own = _times(own, accuracy)
+    return own if _is_one(other_accuracy) else own + (1 - other_accuracy) * other()
 
 
 def _above_one(a: Floats, b: Floats) -> Flags:
@@ -60,88 +59,61 @@ def _rest(a: Floats, b: Floats) -> Floats:
     return rest * (rest > ROUNDING)
 
 
-def _by_awareness(label: str, meaning: str, low: float, high: float) -> tuple[Parameter, Parameter]:
-    return (
-        probability(f"{label}, low awareness", f"{meaning}, if health awareness is low.", low),
-        probability(f"{label}, high awareness", f"{meaning}, if health awareness is high.", high),
-    )
-
-
-class Tnd(Terms):
+class _TrueVe(Formulas):
     ve = effectiveness("VE", "The true VE against symptomatic influenza. May be negative.", 0.5)
-    high_awareness = probability(
-        "Share with high awareness", "Share of the population with high health awareness.", 0.5
-    )
-    coverage_low, coverage_high = _by_awareness("Coverage", "Probability of vaccination", 0.4, 0.8)
-    flu_risk = probability(
-        "Risk of influenza", "Population-average risk of influenza if unvaccinated.", 0.027
-    )
-    nonflu_risk = probability(
-        "Risk of other illness",
-        "Population-average risk of other respiratory illness if unvaccinated.",
-        0.084,
-    )
-    rr_nonflu = ratio(
-        "Risk ratio of other illness (RR1)", "Risk of other illness, high over low awareness."
-    )
-    rr_flu = ratio("Risk ratio of influenza (RR2)", "Risk of influenza, high over low awareness.")
-    care_flu_low, care_flu_high = _by_awareness(
-        "Care seeking with influenza", "Probability of seeking care with influenza", 0.3, 0.6
-    )
-    care_nonflu_low, care_nonflu_high = _by_awareness(
-        "Care seeking with other illness",
-        "Probability of seeking care with other illness",
-        0.2,
-        0.4,
-    )
-    rr_care = ratio(
-        "Ratio of care seeking (RR3)", "Care seeking with influenza, vaccinated over unvaccinated."
-    )
-    population = Parameter("Population", "People in the population.", "count", default=100_000)
-    sensitivity = probability("Test sensitivity", "Probability that influenza tests positive.", 1)
-    specificity = probability(
-        "Test specificity", "Probability that other illness tests negative.", 1
-    )
-    recall_sensitivity = probability(
-        "Recall sensitivity", "Probability that a vaccinated person is recorded as such.", 1
-    )
-    recall_specificity = probability(
-        "Recall specificity", "Probability that an unvaccinated person is recorded as such.", 1
-    )
-    rr_vaccine_nonflu = ratio(
-        "Vaccine's risk ratio of other illness",
-        "Risk of other illness, vaccinated over unvaccinated.",
+
+
+class Tnd(TndSetting, _TrueVe):
+    hints = dict.fromkeys(
+        ("coverage", "positivity"),
+        'To size a study from the coverage and positivity, use the model "tnd_simple".',
     )
 
     # The four groups, and their risks as (low, high) awareness.
 
-    @Term
+    @Formula
     def groups_v(self) -> tuple[Floats, Floats]:
         h = self.high_awareness
         return (1 - h) * self.coverage_low, h * self.coverage_high
 
-    @Term
+    @Formula
     def groups_u(self) -> tuple[Floats, Floats]:
         h = self.high_awareness
         return (1 - h) * (1 - self.coverage_low), h * (1 - self.coverage_high)
 
-    @Term
+    @Formula
     def flu_u(self) -> tuple[Floats, Floats]:
-        low, high = _over_average(self.high_awareness, self.rr_flu)
+        low, high = over_average(self.high_awareness, self.rr_flu)
         return self.flu_risk * low, self.flu_risk * high
 
-    @Term
-    def nonflu_u(self) -> tuple[Floats, Floats]:
-        low, high = _over_average(self.high_awareness, self.rr_nonflu)
+    @Formula
+    def nonflu_without_vaccines(self) -> tuple[Floats, Floats]:
+        low, high = over_average(self.high_awareness, self.rr_nonflu)
         return self.nonflu_risk * low, self.nonflu_risk * high
 
-    @Term
+    @Formula
+    def nonflu_left_v(self) -> Floats:
+        """The share of other illness that both vaccines leave."""
+        prevented = self.other_share * self.other_ve * self.other_coverage_vaccinated
+        return self.rr_vaccine_nonflu * (1 - prevented)
+
+    @Formula
+    def nonflu_left_u(self) -> Floats:
+        return 1 - self.other_share * self.other_ve * self.other_coverage_unvaccinated
+
+    @Formula
     def flu_v(self) -> tuple[Floats, Floats]:
         return self.flu_u[0] * (1 - self.ve), self.flu_u[1] * (1 - self.ve)
 
-    @Term
+    @Formula
     def nonflu_v(self) -> tuple[Floats, Floats]:
-        return self.nonflu_u[0] * self.rr_vaccine_nonflu, self.nonflu_u[1] * self.rr_vaccine_nonflu
+        low, high = self.nonflu_without_vaccines
+        return low * self.nonflu_left_v, high * self.nonflu_left_v
+
+    @Formula
+    def nonflu_u(self) -> tuple[Floats, Floats]:
+        low, high = self.nonflu_without_vaccines
+        return _times(low, self.nonflu_left_u), _times(high, self.nonflu_left_u)
 
     # Who seeks care, and who is not ill.
 
@@ -150,40 +122,40 @@ class Tnd(Terms):
         return groups[0] * self.care_flu_low * low + groups[1] * self.care_flu_high * high
 
     def _with_nonflu(self, groups: tuple[Floats, Floats]) -> Floats:
-        low, high = self.nonflu_u
+        low, high = self.nonflu_without_vaccines
         return groups[0] * self.care_nonflu_low * low + groups[1] * self.care_nonflu_high * high
 
-    @Term
+    @Formula
     def rr_attended(self) -> Floats:
         """Risk of attended influenza, vaccinated over unvaccinated."""
         return (1 - self.ve) * self.rr_care
 
-    @Term
+    @Formula
     def attending_flu_v_without_effect(self) -> Floats:
         return self._with_flu(self.groups_v)
 
-    @Term
+    @Formula
     def attending_flu_v(self) -> Floats:
         return self.attending_flu_v_without_effect * self.rr_attended
 
-    @Term
+    @Formula
     def attending_flu_u(self) -> Floats:
         return self._with_flu(self.groups_u)
 
-    @Term
+    @Formula
     def attending_nonflu_v(self) -> Floats:
-        return self._with_nonflu(self.groups_v) * self.rr_vaccine_nonflu
+        return self._with_nonflu(self.groups_v) * self.nonflu_left_v
 
-    @Term
+    @Formula
     def attending_nonflu_u(self) -> Floats:
-        return self._with_nonflu(self.groups_u)
+        return _times(self._with_nonflu(self.groups_u), self.nonflu_left_u)
 
-    @Term
+    @Formula
     def well_v(self) -> Floats:
         low, high = map(_rest, self.flu_v, self.nonflu_v)
         return self.groups_v[0] * low + self.groups_v[1] * high
 
-    @Term
+    @Formula
     def well_u(self) -> Floats:
         low, high = map(_rest, self.flu_u, self.nonflu_u)
         return self.groups_u[0] * low + self.groups_u[1] * high
@@ -196,19 +168,19 @@ class Tnd(Terms):
     def _recorded_u(self, u: Floats, v: Callable[[], Floats]) -> Floats:
         return _classified(u, self.recall_specificity, v, self.recall_sensitivity)
 
-    @Term
+    @Formula
     def tested_flu_v(self) -> Floats:
         return self._recorded_v(self.attending_flu_v, lambda: self.attending_flu_u)
 
-    @Term
+    @Formula
     def tested_flu_u(self) -> Floats:
         return self._recorded_u(self.attending_flu_u, lambda: self.attending_flu_v)
 
-    @Term
+    @Formula
     def tested_nonflu_v(self) -> Floats:
         return self._recorded_v(self.attending_nonflu_v, lambda: self.attending_nonflu_u)
 
-    @Term
+    @Formula
     def tested_nonflu_u(self) -> Floats:
         return self._recorded_u(self.attending_nonflu_u, lambda: self.attending_nonflu_v)
 
@@ -218,29 +190,65 @@ class Tnd(Terms):
     def _negative(self, nonflu: Floats, flu: Callable[[], Floats]) -> Floats:
         return _classified(nonflu, self.specificity, flu, self.sensitivity)
 
-    @Term
+    @Formula
+    def found(self) -> tuple[Floats, Floats]:
+        """Attended influenza that tests positive, by true vaccination."""
+        v = np.minimum(self.sensitivity * self.rr_sensitivity, 1) * self.attending_flu_v
+        return v, self.sensitivity * self.attending_flu_u
+
+    @Formula
+    def missed(self) -> tuple[Floats, Floats]:
+        return self.attending_flu_v - self.found[0], self.attending_flu_u - self.found[1]
+
+    # A test that is as sensitive in the vaccinated can be applied after the record's errors.
+
+    @Formula
     def positive_v(self) -> Floats:
-        return self._positive(self.tested_flu_v, lambda: self.tested_nonflu_v)
+        if _is_one(self.rr_sensitivity):
+            return self._positive(self.tested_flu_v, lambda: self.tested_nonflu_v)
+        found = self._recorded_v(self.found[0], lambda: self.found[1])
+        return found + (1 - self.specificity) * self.tested_nonflu_v
 
-    @Term
+    @Formula
     def positive_u(self) -> Floats:
-        return self._positive(self.tested_flu_u, lambda: self.tested_nonflu_u)
+        if _is_one(self.rr_sensitivity):
+            return self._positive(self.tested_flu_u, lambda: self.tested_nonflu_u)
+        found = self._recorded_u(self.found[1], lambda: self.found[0])
+        return found + (1 - self.specificity) * self.tested_nonflu_u
 
-    @Term
+    @Formula
     def negative_v(self) -> Floats:
-        return self._negative(self.tested_nonflu_v, lambda: self.tested_flu_v)
+        if _is_one(self.rr_sensitivity):
+            return self._negative(self.tested_nonflu_v, lambda: self.tested_flu_v)
+        missed = self._recorded_v(self.missed[0], lambda: self.missed[1])
+        return missed + self.specificity * self.tested_nonflu_v
 
-    @Term
+    @Formula
     def negative_u(self) -> Floats:
-        return self._negative(self.tested_nonflu_u, lambda: self.tested_flu_u)
+        if _is_one(self.rr_sensitivity):
+            return self._negative(self.tested_nonflu_u, lambda: self.tested_flu_u)
+        missed = self._recorded_u(self.missed[1], lambda: self.missed[0])
+        return missed + self.specificity * self.tested_nonflu_u
 
-    @Term
+    @property
+    def cells(self) -> Cells:
+        return self.positive_v, self.positive_u, self.negative_v, self.negative_u
+
+    @Formula
+    def cells_low(self) -> Cells:
+        return _LowAwareness(self.setting() | {"ve": self.ve}).cells
+
+    @Formula
+    def cells_high(self) -> Cells:
+        return _HighAwareness(self.setting() | {"ve": self.ve}).cells
+
+    @Formula
     def everyone(self) -> tuple[Floats, Floats]:
         """The population, as recorded (vaccinated, unvaccinated)."""
         v, u = np.add(*self.groups_v), np.add(*self.groups_u)
         return self._recorded_v(v, lambda: u), self._recorded_u(u, lambda: v)
 
-    @Term
+    @Formula
     def well(self) -> tuple[Floats, Floats]:
         """People with no illness, as recorded (vaccinated, unvaccinated)."""
         v, u = self.well_v, self.well_u
@@ -312,6 +320,23 @@ class Tnd(Terms):
     def ve_case_control(self) -> Floats:
         return self._ve_against(*self.well)
 
+    @Output(
+        "Adjusted test-negative VE",
+        "One minus the Mantel-Haenszel odds ratio over awareness, as if awareness could be seen.",
+        "fraction",
+    )
+    def ve_tnd_adjusted(self) -> Floats:
+        above, below = self.mantel_haenszel
+        return 1 - above / below
+
+    @Formula
+    def mantel_haenszel(self) -> tuple[Floats, Floats]:
+        above = below = np.zeros(())
+        for a, b, c, d in (self.cells_low, self.cells_high):
+            total = np.maximum((a + c) + (b + d), TINY)
+            above, below = above + a / total * d, below + b / total * c
+        return above, below
+
     @Impossible(
         "Impossible: in an awareness group, the risks of influenza and other illness add to more "
         "than 1 (flu_risk, nonflu_risk, rr_flu, rr_nonflu)."
@@ -337,6 +362,20 @@ class Tnd(Terms):
         most: Floats = np.maximum(self.care_flu_low * (h < 1), self.care_flu_high * (h > 0))
         return most * self.rr_care > ALMOST_ONE
 
+    @Impossible(
+        "Impossible: the test's sensitivity in the vaccinated, sensitivity x rr_sensitivity, "
+        "is above 1."
+    )
+    def too_sensitive(self) -> Flags:
+        return self.sensitivity * self.rr_sensitivity > ALMOST_ONE
+
+    @Undefined(
+        "neither awareness group has both unvaccinated cases and vaccinated controls",
+        "ve_tnd_adjusted",
+    )
+    def no_contrast_within_groups(self) -> Flags:
+        return self.mantel_haenszel[1] <= 0
+
     @Undefined(
         "there are no unvaccinated cases",
         *("ve_tnd", "bias_si", "bias_mai", "ve_cohort", "ve_case_control"),
@@ -355,6 +394,28 @@ class Tnd(Terms):
     @Undefined("nobody without illness is recorded as vaccinated", "ve_case_control")
     def nobody_well_and_vaccinated(self) -> Flags:
         return self.well[0] <= 0
+
+
+class _LowAwareness(Tnd):
+    """The part of every share of the population that has low awareness."""
+
+    @Formula
+    def groups_v(self) -> tuple[Floats, Floats]:
+        return (1 - self.high_awareness) * self.coverage_low, np.zeros(())
+
+    @Formula
+    def groups_u(self) -> tuple[Floats, Floats]:
+        return (1 - self.high_awareness) * (1 - self.coverage_low), np.zeros(())
+
+
+class _HighAwareness(Tnd):
+    @Formula
+    def groups_v(self) -> tuple[Floats, Floats]:
+        return np.zeros(()), self.high_awareness * self.coverage_high
+
+    @Formula
+    def groups_u(self) -> tuple[Floats, Floats]:
+        return np.zeros(()), self.high_awareness * (1 - self.coverage_high)
 
 
 tnd = Model(

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from velab.regression.design import Array
+from velab.arrays import Floats
+from velab.stats.homogeneity import chi_squared_p
 from velab.stats.ratios import critical_value
 
 
@@ -54,19 +55,19 @@ class Effect(NamedTuple):
             critical = -float(stdtrit(self.df, (1 - level) / 2))
         return _exp(self.log - critical * self.se), _exp(self.log + critical * self.se)
 
-    def ve(self, level: float) -> tuple[float, float, float]:
-        """One minus the ratio, then its lower and upper limits."""
-        lower, upper = self.limits(level)
-        return 1 - self.ratio, 1 - upper, 1 - lower
+
+def wald_p(values: Floats, covariance: Floats, df: float) -> float:
+    """The test that all `values` are 0: chi-squared, or F where `df` is finite."""
+    from scipy.special import fdtrc
+
+    spread = np.sqrt(covariance.diagonal())
+    if np.linalg.eigvalsh(covariance / np.outer(spread, spread))[0] < 1e-10:
+        return math.nan
+    statistic, k = float(values @ np.linalg.solve(covariance, values)), len(values)
+    return chi_squared_p(statistic, k) if df == math.inf else float(fdtrc(k, df, statistic / k))
 
 
-def chi_squared_p(statistic: float, df: int) -> float:
-    from scipy.special import chdtrc
-
-    return float(chdtrc(df, max(statistic, 0)))
-
-
-def rao_scott_p(statistic: float, design_effects: Array, df: float) -> float:
+def rao_scott_p(statistic: float, design_effects: Floats, df: float) -> float:
     """The chance that a sum of chi-squares weighted by `design_effects`, over an independent
     chi-square on `df` divided by `df`, is above `statistic`.
 

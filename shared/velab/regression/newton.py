@@ -1,117 +1,111 @@
 """Maximum likelihood by Newton's method, taken to its limit where the data are separated.
 
-Under separation the likelihood rises for ever along some direction, which drives the fitted risk
-of certain rows to 0 or 1 and leaves the others alone. The limit is the fit to those others.
+Under separation the likelihood rises for ever along some direction, which makes the outcome of
+certain rows certain and leaves the others alone. The limit is the fit to those others.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from velab.regression.design import Array, Flags, NotEstimableError, independent
+from velab.arrays import Flags, Floats
+from velab.regression.likelihood import Likelihood, Point
+from velab.regression.matrix import NotEstimableError, informed
 
-MOST_STEPS = 100
-# In log odds. Convergence is quadratic, so the error after such a step is about its square.
-CONVERGED = 1e-7
-# Log odds at which a fitted risk is 0 or 1 for every purpose.
-CERTAIN = 20
+MOST_STEPS = 1000
 # Damping slows the climb, so it is kept for a curvature that rounding has made singular.
 DAMPING = (0, 1e-13)
 NO_CONVERGENCE = (
-    "The fit did not converge. Look for extreme values in the covariates, or adjust for less."
+    "The fit did not converge. Look for extreme values, or adjust for fewer covariates."
 )
 
 
 class Solution(NamedTuple):
-    """`beta` fits the `rows` that are not separated, and is 0 outside the `columns` they need."""
+    """`likelihood` is the limiting one, and `directions` are those that it needed."""
 
-    beta: Array
-    rows: Flags
-    columns: Flags
-    deviance: float
+    point: Point
+    likelihood: Likelihood
+    directions: Floats
 
-
-@np.errstate(over="ignore")
-def expit(log_odds: Array) -> Array:
-    return np.asarray(1 / (1 + np.exp(-log_odds)))
+    @property
+    def free(self) -> Flags:
+        return np.asarray(self.directions.any(1))
 
 
-def deviance(margin: Array, weights: Array) -> float:
-    """`margin` is each row's log odds of the outcome that it had."""
-    return 2 * float(weights @ (np.log1p(np.exp(-abs(margin))) - np.minimum(margin, 0)))
+def along(columns: Flags) -> Floats:
+    """The directions in which these coefficients move, each alone."""
+    return np.eye(len(columns))[:, columns]
 
 
-def information(x: Array, log_odds: Array, weights: Array) -> Array:
-    odds = np.exp(-abs(log_odds))
-    scaled = x * (np.sqrt(weights * odds) / (1 + odds))[:, None]
-    return np.asarray(scaled.T @ scaled)
-
-
-def maximise(x: Array, sign: Array, weights: Array, offset: Array) -> Solution:
-    """`sign` is 1 for a case and -1 otherwise. `x` has full rank, and the intercept first."""
-    rows, columns = np.ones(len(x), bool), np.ones(x.shape[1], bool)
-    beta = np.zeros(x.shape[1])
-    while len(x):
-        for damping in DAMPING:
-            if top := _climb(x, sign, weights, offset, damping):
+def maximise(
+    likelihood: Likelihood,
+    x: Floats,
+    directions: Floats,
+    start: Floats | None = None,
+    deviance_only: bool = False,
+) -> Solution:
+    """The coefficients move along the columns of `directions`, each of which `x` informs. A
+    coefficient that none of them moves stays as it is in `start`."""
+    held = np.zeros(x.shape[1]) if start is None else np.where(directions.any(1), 0, start)
+    while True:
+        tries = [(start, 0.0)] if start is not None else []
+        for beta, damping in (*tries, *((None, damping) for damping in DAMPING)):
+            if beta is None:
+                beta = np.where(directions.any(1), likelihood.start(x), held)
+            if top := _climb(likelihood, x, beta, directions, damping, deviance_only):
                 break
         else:
             raise NotEstimableError(NO_CONVERGENCE)
-        found, separated = top
-        if separated is None:
-            beta[columns] = found
-            return Solution(beta, rows, columns, deviance(sign * (x @ found + offset), weights))
-        rows[rows.copy()] = rest = ~separated
-        x, sign, weights, offset = x[rest], sign[rest], weights[rest], offset[rest]
-        columns[columns.copy()] = needed = independent(x.T @ x)
-        x = x[:, needed]
-    return Solution(beta, rows, columns, 0.0)
-
-
-def _leaves_a_direction_free(x: Array, without: Flags) -> bool:
-    rest = x[~without]
-    return not independent(rest.T @ rest).all()
+        if isinstance(top, Point):
+            for beta in likelihood.other_starts(x, top.beta, directions):
+                other = _climb(likelihood, x, beta, directions, 0, deviance_only)
+                if isinstance(other, Point) and other.deviance < top.deviance - 1e-8:
+                    top = other
+            return Solution(top, likelihood, directions)
+        likelihood, start, directions = top, None, informed(top, x, directions)
 
 
 def _climb(
-    x: Array, sign: Array, weights: Array, offset: Array, damping: float
-) -> tuple[Array, Flags | None] | None:
-    """The maximum, or else some rows that are separated. None if neither is found."""
-    beta = np.zeros(x.shape[1])
-    cases, others = weights @ (sign > 0), weights @ (sign < 0)
-    if not (cases and others):
-        return beta, np.ones(len(x), bool)
-    beta[0] = np.log(cases / others) - weights @ offset / (cases + others)
-    margin = sign * (beta[0] + offset)
-    current, negligible = deviance(margin, weights), 1e-10 * weights.min()
+    likelihood: Likelihood,
+    x: Floats,
+    beta: Floats,
+    directions: Floats,
+    damping: float,
+    deviance_only: bool,
+) -> Point | Likelihood | None:
+    """The maximum, or else the likelihood that this one tends to. None if neither is found."""
+    point = likelihood.at(x, beta)
     for _ in range(MOST_STEPS):
-        score, curvature = (weights * sign * expit(-margin)) @ x, information(x, margin, weights)
+        if not np.isfinite(point.deviance + point.curvature.sum()):
+            return None
+        curvature = directions.T @ point.curvature @ directions
+        ridge = damping * curvature.diagonal().max(initial=0) * np.eye(len(curvature))
         try:
-            step = np.linalg.solve(curvature + damping * curvature[0, 0] * np.eye(len(beta)), score)
+            move = np.linalg.solve(curvature + ridge, point.score @ directions)
         except np.linalg.LinAlgError:
             return None
-        gain = sign * (x @ step)
-        best, worst = gain.max(), gain.min()
-        if not np.isfinite(best - worst):
+        if not np.isfinite(move).all():
             return None
-        # A step that helps some rows and harms none can be repeated for ever.
-        if best > 0.5 and worst > -1e-6 and _leaves_a_direction_free(x, gain > 1e-2):
-            return beta, gain > 1e-2
-        # A maximum that rests on rows fitted to within rounding is as good as infinite.
-        certain = margin > CERTAIN
-        if (
-            abs(score @ step) < negligible
-            and certain.any()
-            and _leaves_a_direction_free(x, certain)
-        ):
-            return beta, certain
-        if max(best, -worst) < CONVERGED:
-            return beta + step, None
-        # A long step against a row can land where the likelihood is too flat to come back from.
-        size = min(1, ((margin.clip(0) + 5) / (-gain).clip(1)).min())
+        step = directions @ move
+        change = x @ step
+        if not np.isfinite(longest := max(change.max(), -change.min())):
+            return None
+        limit = likelihood.limit(x, point, step, change)
+        if limit and informed(limit, x, directions).shape != directions.shape:
+            return limit
+        gain = abs(float(point.score @ step))
+        # A short step's gain is known, to within a share of a third of the step's length. So a P
+        # value has six good digits in a small study, and at least three in any.
+        near = deviance_only and likelihood.concave and longest < 0.1
+        near = near and gain * longest < min(max(1e-6, 2e-9 * len(x)), 2e-3)
+        if near or longest < likelihood.tolerance:
+            return point._replace(beta=point.beta + step, deviance=point.deviance - gain)
         # Armijo's rule: a step that gains next to nothing has jumped across the maximum.
-        ceiling, promised = current * (1 + 1e-10), max(float(score @ step), 0) / 2
-        while (tried := deviance(margin + size * gain, weights)) > ceiling - size * promised:
+        size = likelihood.stride(x, point.beta, change)
+        ceiling = point.deviance + 1e-11 * (1 + abs(point.deviance))
+        while not (tried := likelihood.at(x, point.beta + size * step)).deviance <= (
+            ceiling - size * gain / 2
+        ):
             size /= 2
-        beta, margin, current = beta + size * step, margin + size * gain, tried
+        point = tried
     return None

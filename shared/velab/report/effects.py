@@ -1,6 +1,6 @@
 """A study's estimates in words: VE and ratios with their limits, and counts out of a total."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from velab.report.words import NONE, count, number, percent
@@ -60,7 +60,7 @@ def ve_percent(ve: float | None) -> str:
 def _limits(lower: str | None, upper: str | None) -> str:
     if lower and upper:
         return f"{lower} to {upper}"
-    return f"at least {lower}" if lower else f"at most {upper}" if upper else "no limits"
+    return f"at least {lower}" if lower else f"at most {upper}" if upper else "no confidence limits"
 
 
 def ve_cell(ve: Interval) -> str:
@@ -75,14 +75,34 @@ def ve_phrase(ve: Interval, spec: Row) -> str:
     return f"{value} ({confidence(spec)} confidence interval: {_limits(lower, upper)})"
 
 
+def ve_range(rows: Sequence[tuple[str, Row]], spec: Row) -> str:
+    """Sentences on the least and greatest VE of some labelled rows, each after a space."""
+    known = sorted((x for x in rows if x[1]["ve"] is not None), key=lambda x: x[1]["ve"])
+    ends = [
+        f"{ve_phrase(Interval.of(row, 've'), spec)} in “{label}”"
+        for label, row in known[:1] + known[1:][-1:]
+    ]
+    text = f" It {'ranged from' if ends[1:] else 'was'} {' to '.join(ends)}." if ends else ""
+    if missing := len(rows) - len(known):
+        text += f" There is no estimate for {count(missing)} of the groups."
+    return text + (
+        " Groups can differ by chance alone, especially if they are small." if ends[1:] else ""
+    )
+
+
 def verdict(ve: Interval) -> str:
     if ve.lower is None and ve.upper is None:
-        return "Without limits, nothing can be said of its precision."
+        return "There is no confidence interval, so the precision of this estimate is unknown."
     if not ve.excludes_zero:
-        return "The interval includes 0, so the data are also compatible with no effect."
+        return "The confidence interval includes 0, so the data are also compatible with no effect."
     if (ve.lower or 0) > 0:
-        return "The interval lies above 0: if the assumptions below hold, the vaccine protects."
-    return "The interval lies below 0: the vaccinated fared worse, which bias can also cause."
+        return (
+            "The confidence interval lies above 0: if the assumptions hold, the vaccine protects."
+        )
+    return (
+        "The confidence interval lies below 0: the outcome was more common in the vaccinated. "
+        "Bias can also cause this."
+    )
 
 
 def _ratio(value: float) -> str:

@@ -1,10 +1,7 @@
 """Who was left out at each step, and who was analysed."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
-
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from typing import TYPE_CHECKING, NamedTuple
 
 from velab.report.content import Chart
 from velab.report.drawing import COLOURS, GREY
@@ -12,32 +9,43 @@ from velab.report.effects import Row
 from velab.report.sheet import LINE, Sheet, wrap
 from velab.report.words import count
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
 _MARGIN, _PAD, _ARROW = 0.05, 0.06, 0.2
 
 
-class Step(NamedTuple):
+class StepWords(NamedTuple):
     kept: str
     lost: str
 
 
 def flow_chart(
-    start: str, flow: Sequence[Row], steps: Mapping[str, Step], ends: Sequence[Sequence[str]]
+    start: str,
+    flow: Sequence[Row],
+    steps: Mapping[str, StepWords],
+    ends: Sequence[Sequence[str]],
+    title: str = "From the data to the analysis.",
+    of_rows: bool = False,
 ) -> Chart:
-    """`start` says who came in. `ends` are the paragraphs of the last two boxes, or none."""
+    """`start` says who came in. `ends` are the paragraphs of the last two boxes, or none. A flow
+    `of_rows` counts the rows of a table, and not people."""
     losses = [row for row in flow if row["excluded"]]
     everyone = flow[0]["remaining"] + flow[0]["excluded"]
     stages: list[tuple[list[str], list[str]]] = [([], [start, f"n = {count(everyone)}"])]
     for row in losses:
-        step = steps.get(row["step"], Step(row["step"], row["step"]))
+        step = steps.get(row["step"], StepWords(row["step"], row["step"]))
         kept = "Analysed" if row is losses[-1] else step.kept
         lost = [f"Excluded: {count(row['excluded'])}", step.lost]
         stages.append((lost, [kept, f"n = {count(row['remaining'])}"]))
-    caption = "From the data to the analysis. Each person is counted at the first rule they fail."
+    each, fails = ("row", "it fails") if of_rows else ("person", "they fail")
+    caption = f"{title} Each {each} is counted at the first rule {fails}."
     if not losses:
         stages.append(([], ["Analysed", f"n = {count(everyone)}"]))
-        caption = "From the data to the analysis. Nobody was excluded."
+        caption = f"{title} {'No row' if of_rows else 'Nobody'} was excluded."
 
-    def draw(figure: Figure) -> None:
+    def draw(figure: "Figure") -> None:
         _draw(Sheet(figure), stages, ends)
 
     return Chart("flow", caption, draw, reflows=True)
@@ -47,6 +55,8 @@ def _box(
     sheet: Sheet, left: float, right: float, top: float, texts: Sequence[str], lost: bool = False
 ) -> float:
     """Returns the box's bottom."""
+    from matplotlib.patches import Rectangle
+
     lines = [line for text in texts for line in wrap(text, right - left - 2 * _PAD, most=6)]
     height = LINE * len(lines) + 2 * _PAD
     edge, face = (GREY, "white") if lost else (COLOURS[0], "#f3f8fb")

@@ -1,12 +1,12 @@
 """A figure laid out like a page: in inches from its top left, with text wrapped to fit."""
 
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, get_font
-from matplotlib.ft2font import LoadFlags
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 POINTS = 8.5
 LINE = 0.155
@@ -16,6 +16,9 @@ _BOLD_IS_WIDER = 1.15
 @lru_cache(4096)
 def _ems(character: str) -> float:
     """A character that the font lacks is drawn by the reader's own fonts, up to an em wide."""
+    from matplotlib.font_manager import findfont, get_font
+    from matplotlib.ft2font import LoadFlags
+
     font = get_font(findfont("DejaVu Sans"))
     if not font.get_char_index(ord(character)):
         return 1.15
@@ -50,7 +53,7 @@ def wrap(text: str, width: float, most: int = 3, bold: bool = False) -> list[str
 
 
 class Sheet:
-    def __init__(self, figure: Figure) -> None:
+    def __init__(self, figure: "Figure") -> None:
         figure.set_layout_engine("none")
         self._figure = figure
         self.width = figure.get_figwidth()

@@ -1,14 +1,18 @@
 """What a report is made from: a finished run, whose tables are read only where needed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from velab.errors import RunWarning
+from velab.specs.base import Spec
+from velab.specs.convert import convert
+
+S = TypeVar("S", bound=Spec)
 
 
 class Rows(Protocol):
@@ -24,15 +28,28 @@ class Rows(Protocol):
         and a part is up to a million consecutive rows."""
 
 
+class DataFile(NamedTuple):
+    """A file that a run read. An upload may have no name, and an old one has no checksum."""
+
+    name: str | None
+    sha256: str | None
+
+
 @dataclass(frozen=True)
 class Source:
-    """`spec` is as the run's own version filled it in. Its datasets may no longer exist."""
+    """`spec` is as the run's own version filled it in. Its datasets may no longer exist. `files`
+    are by the spec's field."""
 
     spec: Mapping[str, Any]
     tables: Mapping[str, Rows]
     warnings: Sequence[RunWarning]
     version: str
     run_id: str | None = None
+    files: Mapping[str, DataFile] = field(default_factory=dict)
+
+    def typed(self, kind: type[S]) -> S:
+        """The typed spec, with an empty row in place of each dataset."""
+        return convert({**self.spec, **{name: [{}] for name in kind.dataset_fields}}, kind)
 
     def rows(self, table: str, most: int = 10_000) -> list[dict[str, Any]]:
         """A table's first rows; none if the run has no such table."""

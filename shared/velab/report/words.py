@@ -3,7 +3,7 @@
 import math
 from decimal import Decimal
 
-from velab.tables.numbers import fixed
+from velab.tables.formatting import fixed
 
 NONE = "\u2013"
 
@@ -48,9 +48,23 @@ def p_value(p: float | None) -> str:
     return number(p, 3 if p is not None and p < 0.1 else 2)
 
 
-def series(items: list[str]) -> str:
+def p_equals(p: float | None, name: str = "P") -> str:
+    """As in: P = 0.32, or P < 0.001."""
+    text = p_value(p)
+    return f"{name} < {text[1:]}" if text.startswith("<") else f"{name} = {text}"
+
+
+def series(items: list[str], joint: str = "and") -> str:
     """As in: a, b and c."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    return f" {joint} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def quoted(value: object) -> str:
+    return f"“{value}”"
+
+
+def sentence(clause: str) -> str:
+    return f"{capital(clause)}."
 
 
 def capital(text: str) -> str:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from velab.models.terms import Floats
+from velab.arrays import Floats
 from velab.scenarios.spec import Range
 
 

@@ -6,8 +6,11 @@ from typing import TypeVar
 
 import msgspec
 import numpy as np
+import pyarrow as pa
 
-from velab.errors import InputError, not_one_of, quote
+from velab.datasets.column import Column
+from velab.datasets.dataset import Dataset
+from velab.errors import Faults, InputError, not_one_of, quote
 from velab.job import Context
 from velab.limits import Limits
 from velab.models import MODELS
@@ -16,10 +19,10 @@ from velab.scenarios.axes import Axis, ListedAxis, RangeAxis
 from velab.scenarios.boxes import Box
 from velab.scenarios.spec import Range, ScenarioSpec
 from velab.specs.documents import child
-from velab.tables.dataset import Dataset
 from velab.tables.parts import Counter, Spread
 
 S = TypeVar("S", bound=ScenarioSpec)
+_NAMES = ("name", "label", "scenario", "scenario_name", "id")
 
 
 def find_model(name: str) -> Model:
@@ -36,19 +39,27 @@ class Space:
     ) -> None:
         self.model, limits = model, context.limits
         self._given_in: dict[str, str] = {}
-        self._claim(spec.parameters, "parameters")
-        for name, value in spec.parameters.items():
-            model.check(name, value, child("parameters", name))
         self.axes: list[Axis] = []
-        if isinstance(spec.scenarios, str):
-            dataset = context.dataset("scenarios", spec.scenarios)
-            limits.check("max_axis_values", dataset.rows, "scenarios", "rows")
-            self.axes.append(self._dataset_axis(dataset))
-        elif spec.scenarios is not None:
-            limits.check("max_axis_values", len(spec.scenarios), "scenarios", "rows")
-            self.axes.append(self._rows_axis(spec.scenarios))
-        self._claim(spec.grid, "grid")
-        self.axes += [self._grid_axis(name, values, limits) for name, values in spec.grid.items()]
+        # What a table of scenarios calls its rows.
+        self.names: pa.Array | None = None
+        faults = Faults()
+        for name, value in spec.parameters.items():
+            with faults:
+                self._claim([name], "parameters")
+                model.check(name, value, child("parameters", name))
+        with faults:
+            if isinstance(spec.scenarios, str):
+                dataset = context.dataset("scenarios", spec.scenarios)
+                limits.check("max_axis_values", dataset.rows, "scenarios", "rows")
+                self.axes.append(self._dataset_axis(dataset))
+            elif spec.scenarios is not None:
+                limits.check("max_axis_values", len(spec.scenarios), "scenarios", "rows")
+                self.axes.append(self._rows_axis(spec.scenarios))
+        for name, given in spec.grid.items():
+            with faults:
+                self._claim([name], "grid")
+                self.axes.append(self._grid_axis(name, given, limits))
+        faults.refuse()
         if sample:
             self._claim(sample.names, "sample.distributions")
             self.axes.append(sample)
@@ -64,7 +75,9 @@ class Space:
         self._strides = [math.prod(self.shape[i + 1 :]) for i in range(len(self.shape))]
         # Where to point when there are too many scenarios.
         self.field = "grid" if spec.grid else "sample.n" if sample else "scenarios"
-        limits.check("max_scenarios", self.size, self.field, "scenarios", "Use fewer values.")
+        advice = f"A scenario of {model.name} counts as {model.cost:,}. " * (model.cost > 1)
+        advice += "Use fewer values."
+        limits.check("max_scenarios", self.size * model.cost, self.field, "scenarios", advice)
 
     def _claim(self, names: Iterable[str], section: str) -> None:
         for name in names:
@@ -98,6 +111,9 @@ class Space:
         columns = {}
         for heading in filter(None, dataset.names):  # A column with no name holds row names.
             name, column = heading.lower(), dataset.column(heading)
+            if name not in self.model.parameters and self._is_names(column):
+                self.names = column.texts.take(column.codes)
+                continue
             self._claim([name], "scenarios")
             if name in columns:
                 raise InputError("scenarios", f"two columns are named {name}. Keep one.")
@@ -107,6 +123,10 @@ class Space:
             for i in (values.argmin(), values.argmax()):
                 self.model.check(name, float(values[i]), column.place(int(i)))
         return ListedAxis(columns, dataset.rows)
+
+    def _is_names(self, column: Column) -> bool:
+        """A column of numbers is more likely a parameter, misspelt."""
+        return self.names is None and (column.numeric_share < 0.5 or column.name.lower() in _NAMES)
 
     def _grid_axis(self, name: str, values: list[float] | Range, limits: Limits) -> Axis:
         field = child("grid", name)
@@ -137,10 +157,17 @@ class Space:
         """The number of the scenario at a position on each axis."""
         return sum(i * stride for i, stride in zip(position, self._strides, strict=True))
 
+    def naming(self, box: Box) -> dict[str, Spread]:
+        """The column `scenario_name`, if the scenarios have names."""
+        if self.names is None:
+            return {}
+        shape = (len(box[0]), *[1] * (len(box) - 1))
+        return {"scenario_name": Spread(self.names[box[0].start : box[0].stop], shape)}
+
     def coordinates(self, box: Box) -> dict[str, Spread | Counter]:
         """The columns `scenario` and the varied parameters, for a box consecutive in row order."""
         first = self.number(positions.start for positions in box)
-        columns: dict[str, Spread | Counter] = {"scenario": Counter(first)}
+        columns: dict[str, Spread | Counter] = {"scenario": Counter(first), **self.naming(box)}
         for i, (axis, positions) in enumerate(zip(self.axes, box, strict=True)):
             shape = [-1 if j == i else 1 for j in range(len(box))]
             for name, values in axis.columns(positions).items():

@@ -11,14 +11,20 @@ from velab.specs.base import DatasetId, Section, Spec
 class Range(Section, frozen=True, kw_only=True):
     """Evenly spaced values from `start` to `stop`, both included."""
 
-    start: Annotated[float, Meta(description="The first value.", examples=[0.5])]
-    stop: Annotated[float, Meta(description="The last value.", examples=[2])]
+    start: Annotated[float, Meta(description="This is the first value.", examples=[0.5])]
+    stop: Annotated[float, Meta(description="This is the last value.", examples=[2])]
     num: Annotated[
-        int, Meta(ge=1, description="How many values. 1 gives `start` alone.", examples=[100])
+        int,
+        Meta(
+            ge=1, description="There are this many values. 1 gives `start` alone.", examples=[100]
+        ),
     ]
     scale: Annotated[
         Literal["linear", "log"],
-        Meta(description="Equal differences, or equal ratios. `log` needs both ends above 0."),
+        Meta(
+            description="`linear` gives equal differences. `log` gives equal ratios, and needs "
+            "both ends above 0."
+        ),
     ] = "linear"
 
 
@@ -33,7 +39,7 @@ class ScenarioSpec(Spec, frozen=True, kw_only=True):
     model: Annotated[
         str,
         Meta(
-            description="The model. `/v1/models` lists each one's parameters and outputs.",
+            description="Name the model. `/v1/models` lists each one's parameters and outputs.",
             examples=["tnd"],
             extra_json_schema={"enum": list(MODELS)},
         ),
@@ -41,14 +47,16 @@ class ScenarioSpec(Spec, frozen=True, kw_only=True):
     parameters: Annotated[
         dict[str, float],
         Meta(
-            description="Fixed values. Parameters neither fixed nor varied take their defaults.",
+            description="These values are fixed. A parameter that is neither fixed nor varied "
+            "takes its default.",
             examples=[{"ve": 0.5}],
         ),
     ] = field(default_factory=dict)
     grid: Annotated[
         dict[str, Values | Range],
         Meta(
-            description="Values by parameter. Every combination is run, the last axis fastest.",
+            description="Give the values of each parameter to vary. Every combination is run, and "
+            "the last axis changes fastest.",
             examples=[
                 {
                     "rr_nonflu": [0.5, 1, 2],
@@ -62,7 +70,8 @@ class ScenarioSpec(Spec, frozen=True, kw_only=True):
             list[dict[str, float]],
             Meta(
                 min_length=1,
-                description="Rows of values, each crossed with the whole grid. "
+                description="Give rows of values, or a dataset's id. Each row is crossed with the "
+                "whole grid. "
                 "A parameter that a row leaves out takes its default.",
                 examples=[[{"flu_risk": 0.01}, {"flu_risk": 0.05, "rr_care": 0.8}]],
             ),

@@ -10,7 +10,7 @@ Labels = Annotated[
         Annotated[str, msgspec.Meta(min_length=1, max_length=100)],
         Annotated[str, msgspec.Meta(max_length=1000)],
     ],
-    msgspec.Meta(max_length=50, description="Your own tags. Runs can be listed by them."),
+    msgspec.Meta(max_length=50, description="Add your own tags. Runs can be listed by them."),
 ]
 DatasetId = Annotated[
     str,
@@ -29,7 +29,7 @@ Data = (
 Seed = (
     Annotated[
         int,
-        msgspec.Meta(ge=0, description="Fixes the random draws. If missing, one is drawn for you."),
+        msgspec.Meta(ge=0, description="This fixes the random draws. By default, one is drawn."),
     ]
     | None
 )

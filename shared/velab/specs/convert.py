@@ -1,4 +1,4 @@
-"""Strict conversion of a document to its spec type.
+"""Conversion of a document to its spec type.
 
 msgspec decides what is valid. Its messages leave out map keys, the value and the nearest name,
 so on a refusal the document is walked beside its type to find the fault and describe it.
@@ -6,12 +6,13 @@ so on a refusal the document is walked beside its type to find the fault and des
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import islice
 from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect as mi
 
-from velab.errors import InputError, listing, not_one_of, quote
+from velab.errors import MOST_FAULTS, Faults, InputError, listing, not_one_of, quote
 from velab.specs.documents import child
 
 T = TypeVar("T")
@@ -34,23 +35,51 @@ def convert(document: object, target: type[T], field: str = "") -> T:
     try:
         return msgspec.convert(document, target, strict=True)
     except msgspec.ValidationError:
-        document = _with_whole_numbers(document)
+        document = _as_meant(document, expected := mi.type_info(target))
     try:
         return msgspec.convert(document, target, strict=True)
     except msgspec.ValidationError as error:
-        faults = _faults(document, mi.type_info(target), field)
-        raise next(faults, InputError(field, str(error))) from None
+        Faults(islice(_faults(document, expected, field), MOST_FAULTS)).refuse()
+        raise InputError(field, str(error)) from None
 
 
-def _with_whole_numbers(value: Any) -> Any:
-    """Turn 1e6 into 1000000: that is how people write a count, and how R writes any number."""
-    if isinstance(value, dict):
-        return {key: _with_whole_numbers(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_whole_numbers(item) for item in value]
+def _as_meant(value: Any, expected: mi.Type) -> Any:
+    """Allow for what R's JSON writers cannot tell apart: one value from a list of one, an empty
+    list from an empty object, and 1e6 from 1000000."""
     if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
-        return int(value)
+        value = int(value)
+    options = [option for option in alternatives(expected) if type(option) in _SHAPES]
+    fitting = [option for option in options if type(value) in _SHAPES[type(option)][0]]
+    if not fitting:
+        lists = [option for option in options if isinstance(option, mi.ListType)]
+        # A path is a mistake to be named, and not a table of one row.
+        is_path = isinstance(value, dict) and "path" in value
+        if lists and value is not None and not is_path and _fits(value, lists[0].item_type):
+            return [_as_meant(value, lists[0].item_type)]
+        return {} if value == [] and _fits({}, expected) else value
+    match fitting[0]:
+        case mi.ListType(item_type=item_type):
+            return [_as_meant(item, item_type) for item in value]
+        case mi.DictType(value_type=value_type):
+            return {key: _as_meant(item, value_type) for key, item in value.items()}
+        case mi.StructType(tag_field=tag_field):
+            structs = [option for option in fitting if isinstance(option, mi.StructType)]
+            struct = next((x for x in structs if x.tag == value.get(tag_field)), structs[0])
+            types = {member.encode_name: member.type for member in struct.fields}
+            return {k: _as_meant(x, types[k]) if k in types else x for k, x in value.items()}
     return value
+
+
+def _fits(value: Any, expected: mi.Type) -> bool:
+    return any(type(value) in _SHAPES.get(type(x), [()])[0] for x in alternatives(expected))
+
+
+def description(expected: mi.Type) -> str:
+    """What a field's declaration says of it."""
+    if isinstance(expected, mi.Metadata):
+        return (expected.extra_json_schema or {}).get("description") or description(expected.type)
+    members = expected.types if isinstance(expected, mi.UnionType) else ()
+    return next(filter(None, map(description, members)), "")
 
 
 def alternatives(expected: mi.Type) -> list[mi.Type]:
@@ -124,11 +153,13 @@ def _struct_faults(
         if key in members:
             yield from _faults(item, members[key].type, child(field, key))
         elif key != tag_field:
-            yield InputError(child(field, key), not_one_of(key, "a field here", members))
+            yield InputError(
+                child(field, key), not_one_of(key, "a field here", members), "unknown_field"
+            )
     for name, member in members.items():
         if member.required and name not in value:
             wanted = " or ".join(map(_describe, alternatives(member.type)))
-            yield InputError(child(field, name), f"missing. Give {wanted}.")
+            yield InputError(child(field, name), f"missing. Give {wanted}.", "missing")
 
 
 def _length_faults(

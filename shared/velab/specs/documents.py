@@ -11,25 +11,35 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from velab.errors import InputError, quote
+from msgspec import Struct, structs
+
+from velab.encoding import guess_warning, recalling_guesses, to_utf8
+from velab.errors import InputError, RunWarning, quote
 from velab.limits import DEFAULT_LIMITS, Limits
-from velab.tables.encoding import to_utf8
 
 _NOT_TEXT = re.compile("[\x00\ud800-\udfff]")
+_SPEC_IS_AN_OBJECT = 'a spec is an object, such as {"kind": "sweep", "model": "tnd"}.'
 
 
 def load(path: str | PathLike[str]) -> dict[str, Any]:
     """Read a TOML or JSON spec file."""
+    return load_with_warnings(path)[0]
+
+
+def load_with_warnings(path: str | PathLike[str]) -> tuple[dict[str, Any], list[RunWarning]]:
     file = Path(path)
     try:
         with file.open("rb") as source, io.BytesIO() as target:
-            to_utf8(source, target)
+            name, guessed = to_utf8(source, target)
             text = target.getvalue().decode().replace("\r\n", "\n").replace("\r", "\n")
     except InputError as error:
         raise InputError(str(file), "is not a text file. A spec is TOML or JSON.") from error
     except OSError as error:
         raise InputError(str(file), f"cannot be read: {error.strerror}.") from None
-    return (parse_json if file.suffix.lower() == ".json" else parse)(text, str(file))
+    warnings = [guess_warning(name, "The spec file", "save it as UTF-8")] if guessed else []
+    with recalling_guesses(warnings):
+        parser = parse_json if file.suffix.lower() == ".json" else parse
+        return parser(text, str(file)), warnings
 
 
 def parse(text: str, source: str) -> dict[str, Any]:
@@ -39,10 +49,17 @@ def parse(text: str, source: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(source, f"not valid TOML: {error}.") from None
+        # Before Python 3.14, tomllib gives the line in its text only.
+        line = next(map(int, re.findall(r"at line (\d+)", str(error))), None)
+        reason = f"not valid TOML: {error}."
+        if line and re.search(r'"[^"]*\\', text.split("\n")[line - 1]):
+            reason += ' Write a path with forward slashes, as in "C:/data/cases.csv".'
+        raise InputError(source, reason, "syntax", line=line) from None
 
 
-def parse_json(text: str | bytes, source: str = "body") -> dict[str, Any]:
+def parse_json(
+    text: str | bytes, source: str = "body", advice: str = _SPEC_IS_AN_OBJECT
+) -> dict[str, Any]:
     """Parse a JSON object. A key given twice is refused, as one of its values would be lost."""
     try:
         document = json.loads(text, object_pairs_hook=without_repeats)
@@ -51,9 +68,10 @@ def parse_json(text: str | bytes, source: str = "body") -> dict[str, Any]:
     except RecursionError:
         raise InputError(source, "is nested too deeply (VELAB_MAX_NESTING).") from None
     except ValueError as error:
-        raise InputError(source, f"not valid JSON: {error}.") from None
+        line = getattr(error, "lineno", None)
+        raise InputError(source, f"not valid JSON: {error}.", "syntax", line=line) from None
     if not isinstance(document, dict):
-        raise InputError(source, 'a spec is an object, such as {"kind": "sweep", "model": "tnd"}.')
+        raise InputError(source, advice)
     return document
 
 
@@ -66,6 +84,18 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return document
 
 
+def stated(section: Struct) -> dict[str, Any]:
+    """A typed spec's tag and the fields that differ from their defaults, with values unchanged."""
+    config = section.__struct_config__
+    document: dict[str, Any] = {config.tag_field: config.tag} if config.tag_field else {}
+    for field in structs.fields(section):
+        default = field.default_factory() if callable(field.default_factory) else field.default
+        value = getattr(section, field.name)
+        if type(value) is not type(default) or value != default:
+            document[field.encode_name] = value
+    return document
+
+
 def plain(document: Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> dict[str, Any]:
     """A copy that JSON can hold: arrays and tuples become lists, and dates ISO text."""
     copy: dict[str, Any] = _plain(document, "", 1, limits)
@@ -73,6 +103,8 @@ def plain(document: Mapping[str, Any], limits: Limits = DEFAULT_LIMITS) -> dict[
 
 
 def _plain(value: Any, field: str, depth: int, limits: Limits) -> Any:
+    if isinstance(value, Struct):
+        value = stated(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float) and not math.isfinite(value):

@@ -11,8 +11,8 @@ R's `glm`.
 
 import numpy as np
 
-from velab.models.terms import Floats
-from velab.stats.ratios import Ratio, Table
+from velab.arrays import Floats
+from velab.stats.ratios import Ratio, TwoByTwo
 
 _TOLERANCE = 1e-8  # Of the last step in the log odds ratio. The error left is below its square.
 _MOST_STEPS = 100
@@ -29,7 +29,7 @@ def _newton_step(terms: list[Floats], ratio: Floats) -> tuple[Floats, Floats]:
 
 
 @np.errstate(all="ignore")
-def adjusted_odds_ratio(strata: Table) -> Ratio:
+def adjusted_odds_ratio(strata: TwoByTwo) -> Ratio:
     """The maximum-likelihood odds ratio of tables whose first axis is the strata.
 
     Under separation it is 0 or infinite, and has no standard error. It is NaN where no stratum

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from velab.models.terms import Floats
-from velab.stats.ratios import Ratio, Table
+from velab.arrays import Floats
+from velab.stats.ratios import Ratio, TwoByTwo
 
 
-def _per_person(table: Table) -> Floats:
+def _per_person(table: TwoByTwo) -> Floats:
     a, b, c, d = table
     n = a + b + c + d
     return 1 / np.where(n > 0, n, 1)
 
 
 @np.errstate(all="ignore")
-def pooled_odds_ratio(strata: Table) -> Ratio:
+def pooled_odds_ratio(strata: TwoByTwo) -> Ratio:
     """With the variance of Robins, Breslow & Greenland (1986)."""
     a, b, c, d = strata
     each = _per_person(strata)
@@ -29,7 +29,7 @@ def pooled_odds_ratio(strata: Table) -> Ratio:
 
 
 @np.errstate(all="ignore")
-def pooled_risk_ratio(strata: Table) -> Ratio:
+def pooled_risk_ratio(strata: TwoByTwo) -> Ratio:
     """With the variance of Greenland & Robins (1985)."""
     a, b, c, d = strata
     each = _per_person(strata)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from velab.models.terms import Floats
+from velab.arrays import Floats
 
 
-class Table(NamedTuple):
+class TwoByTwo(NamedTuple):
     """Counts as arrays of floats, written a, b, c, d. In a cohort, controls are the non-cases."""
 
     cases_vaccinated: Floats
@@ -41,14 +41,14 @@ class Ratio(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def odds_ratio(table: Table) -> Ratio:
+def odds_ratio(table: TwoByTwo) -> Ratio:
     """The cross-product ratio, with Woolf's variance."""
     a, b, c, d = table
     return Ratio(a * d / (b * c), np.sqrt(1 / a + 1 / b + 1 / c + 1 / d))
 
 
 @np.errstate(all="ignore")
-def risk_ratio(table: Table) -> Ratio:
+def risk_ratio(table: TwoByTwo) -> Ratio:
     """The ratio of the two groups' risks, with Katz's variance."""
     a, b, c, d = table
     vaccinated, unvaccinated = a + c, b + d

@@ -13,8 +13,8 @@ from functools import reduce
 
 import numpy as np
 
-from velab.models.terms import Floats
-from velab.stats.ratios import Table, critical_value
+from velab.arrays import Floats
+from velab.stats.ratios import TwoByTwo, critical_value
 
 _TOLERANCE = 1e-7  # Of the last Newton step. The error left is about its square.
 _MOST_STEPS = 50
@@ -47,13 +47,13 @@ def _shift(raised: Cells, lowered: Cells, z2: float) -> Floats:
     return s
 
 
-def _cornfield_upper(table: Table, z2: float) -> Floats:
+def _cornfield_upper(table: TwoByTwo, z2: float) -> Floats:
     a, b, c, d = table
     s = _shift([(a, 1.0), (d, 1.0)], [(b, 1.0), (c, 1.0)], z2)
     return (a + s) * (d + s) / ((b - s) * (c - s))
 
 
-def _koopman_upper(table: Table, z2: float) -> Floats:
+def _koopman_upper(table: TwoByTwo, z2: float) -> Floats:
     a, b, c, d = table
     n1, n0 = a + c, b + d
     s = _shift([(a, c / n1)], [(b, d / n0)], z2)
@@ -65,20 +65,20 @@ def _koopman_upper(table: Table, z2: float) -> Floats:
 
 @np.errstate(all="ignore")
 def _limits(
-    upper: Callable[[Table, float], Floats], table: Table, level: float
+    upper: Callable[[TwoByTwo, float], Floats], table: TwoByTwo, level: float
 ) -> tuple[Floats, Floats]:
     a, b, c, d = table
     z2 = critical_value(level) ** 2
-    low, high = 1 / upper(Table(b, a, d, c), z2), upper(table, z2)
+    low, high = 1 / upper(TwoByTwo(b, a, d, c), z2), upper(table, z2)
     exists = (low <= high) & ((low > 0) | (high < np.inf))
     return np.where(exists, low, np.nan), np.where(exists, high, np.nan)
 
 
-def cornfield_limits(table: Table, level: float) -> tuple[Floats, Floats]:
+def cornfield_limits(table: TwoByTwo, level: float) -> tuple[Floats, Floats]:
     """Limits of the odds ratio (Cornfield 1956), without continuity correction."""
     return _limits(_cornfield_upper, table, level)
 
 
-def koopman_limits(table: Table, level: float) -> tuple[Floats, Floats]:
+def koopman_limits(table: TwoByTwo, level: float) -> tuple[Floats, Floats]:
     """Limits of the risk ratio (Koopman 1984)."""
     return _limits(_koopman_upper, table, level)

@@ -1,1 +1,1 @@
-"""Tables: how result rows are stored and written out."""
+"""Result tables: how they are stored, written and printed."""

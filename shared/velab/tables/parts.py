@@ -12,7 +12,7 @@ as `velab.tables.deltas` encodes them along that axis.
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -44,6 +44,21 @@ class Spread:
     @classmethod
     def of(cls, values: NDArray[Any]) -> Self:
         return cls(pa.array(values.ravel()), values.shape)
+
+    def over(self, shape: tuple[int, ...]) -> pa.Array:
+        """A value for each row of a box."""
+
+        def broadcast(flat: NDArray[Any]) -> NDArray[Any]:
+            return np.broadcast_to(flat.reshape(self.shape), shape).ravel()
+
+        values, rows = self.values, math.prod(shape)
+        if len(values) == rows:
+            return values
+        if values.null_count == len(values):
+            return pa.nulls(rows, values.type)
+        if pa.types.is_floating(values.type) and not values.null_count:
+            return pa.array(broadcast(values.to_numpy()))
+        return pc.take(values, broadcast(np.arange(len(values), dtype=np.int32)), boundscheck=False)
 
     def stored(self) -> tuple[pa.Array, dict[str, str]]:
         values, metadata = self.values, {"shape": json.dumps(self.shape)}
@@ -88,6 +103,15 @@ class Part:
     def to_table(self) -> pa.Table:
         return pa.table({name: self._expand(column) for name, column in self.columns.items()})
 
+    def mapped(self, function: Callable[[pa.Array], pa.Array]) -> list[Spread]:
+        """`function` of each column of `to_table`, computed once for each stored value."""
+        return [
+            Spread(function(self._expand(column)), self.shape)
+            if isinstance(column, Counter)
+            else Spread(function(_as_users_get(column.values)), column.shape)
+            for column in self.columns.values()
+        ]
+
     def split(self, most: int) -> Iterator["Part"]:
         """The same rows, in parts of at most `most`."""
         if self.rows <= most:
@@ -128,17 +152,7 @@ class Part:
     def _expand(self, column: Spread | Counter) -> pa.Array:
         if isinstance(column, Counter):
             return pa.array(np.arange(column.start, column.start + self.rows, dtype=np.int64))
-        values = _as_users_get(column.values)
-        if len(values) == self.rows:
-            return values
-        if values.null_count == len(values):
-            return pa.nulls(self.rows, values.type)
-        if pa.types.is_floating(values.type) and not values.null_count:
-            return pa.array(self._broadcast(values.to_numpy(), column.shape))
-        return values.take(self._broadcast(np.arange(len(values), dtype=np.int32), column.shape))
-
-    def _broadcast(self, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-        return np.broadcast_to(values.reshape(shape), self.shape).ravel()
+        return Spread(_as_users_get(column.values), column.shape).over(self.shape)
 
     def to_bytes(self) -> bytes:
         cells, fields = [], []

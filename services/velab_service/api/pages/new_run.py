@@ -5,17 +5,18 @@ from contextlib import suppress
 import msgspec
 from litestar import Response
 
+from velab.errors import InputError
 from velab.specs.documents import as_text
 from velab_service import catalogue
 from velab_service.api.operations import AnyRequest, Query, for_owner, read_query
-from velab_service.api.pages.draft import Draft, submit_form
 from velab_service.api.pages.rendering import page, redirect, render
+from velab_service.api.pages.written_spec import WrittenSpec, drop_examples, read_form
+from velab_service.api.submitting import submit_in_turn
 from velab_service.api.uploads import receive_form
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 from velab_service.runs.datasets import get_dataset
 from velab_service.runs.manage import get_run
-from velab_service.runs.records import Run
 
 
 class _StartQuery(Query, frozen=True):
@@ -23,12 +24,12 @@ class _StartQuery(Query, frozen=True):
     run: str | None = None
 
 
-def _draft_of_run(backend: Backend, owner: str, run_id: str) -> Draft:
+def _draft_of_run(backend: Backend, owner: str, run_id: str) -> WrittenSpec:
     run = get_run(backend, owner, run_id)
     spec = msgspec.json.decode(run.spec)
     title = spec["labels"].pop("title", "")
     is_an_examples = any(title == example.title for example in catalogue.examples().values())
-    draft = Draft(as_text(spec), run.kind, title="" if is_an_examples else title)
+    draft = WrittenSpec(as_text(spec), run.kind, title="" if is_an_examples else title)
     for name in draft.tables:
         if isinstance(spec.get(name), str):
             with suppress(ServiceError):
@@ -43,17 +44,22 @@ async def new_run(request: AnyRequest) -> Response[str]:
         draft = await for_owner(request, _draft_of_run, query.run)
     else:
         example = catalogue.find_example(query.example)
-        draft = Draft(example.text, example.kind, example)
+        draft = WrittenSpec(example.text, example.kind, example)
     return render(request, "new_run", draft=draft)
 
 
 @page("POST", "/new")
 async def start_run(request: AnyRequest) -> Response[str]:
     async with receive_form(request) as form:
-        outcome = await for_owner(request, submit_form, form, heavy=True)
-    if isinstance(outcome, Run):
-        return redirect(f"/runs/{outcome.id}")
-    return render(request, "new_run", outcome.status, draft=outcome)
+        draft = await for_owner(request, read_form, form, turn="upload")
+    if not draft.errors:
+        try:
+            run = await submit_in_turn(request, lambda: draft.document, len(draft.text))
+            return redirect(f"/runs/{run.id}")
+        except (InputError, ServiceError) as error:
+            draft.refuse(error)
+    await for_owner(request, drop_examples, draft)
+    return render(request, "new_run", draft.status, draft=draft)
 
 
 ROUTES = [new_run, start_run]

@@ -1,9 +1,7 @@
-"""What needs no key: signing in and out, the API's documentation, and the style and script."""
+"""What needs no key: signing in and out, and the style and script."""
 
-import json
 import re
 from pathlib import Path
-from typing import Any
 
 from litestar import Response
 from litestar.exceptions import NotFoundException
@@ -14,15 +12,10 @@ from velab_service.api.operations import AnyRequest
 from velab_service.api.pages.rendering import page, redirect, render
 from velab_service.api.uploads import receive_form
 
-_STATIC = {"style.css": "text/css", "pages.js": "text/javascript"}
-_BOUNDS = {
-    "minimum": "at least {}",
-    "exclusiveMinimum": "above {}",
-    "maximum": "at most {}",
-    "exclusiveMaximum": "below {}",
-    "maxLength": "at most {} characters",
-    "maxItems": "at most {} items",
-}
+_TYPES = {".css": "text/css", ".js": "text/javascript"}
+_STATIC = {x.name: x for x in Path(__file__).with_name("static").iterdir() if x.suffix in _TYPES}
+# A browser takes a path that starts with two slashes, or with a backslash, for another site.
+_OWN_PAGE = re.compile(r"/(\w[\w/-]*)?(\?[!-~]*)?", re.ASCII)
 
 
 @page("POST", "/sign-in", public=True)
@@ -31,7 +24,7 @@ async def sign_in(request: AnyRequest) -> Response[str]:
     async with receive_form(request, "max_body_bytes") as form:
         fields = dict(form.fields)
     key, back = fields.get("key", "").strip(), fields.get("back", "")
-    back = back if re.fullmatch(r"/runs/\w+", back, re.ASCII) else "/"
+    back = back if _OWN_PAGE.fullmatch(back) else "/"
     if await request.app.state.access.find_key(key) is None:
         return render(request, "sign_in", 401, error="This is not a key in use.", back=back)
     reply = redirect(back)
@@ -48,25 +41,12 @@ async def sign_out(request: AnyRequest) -> Response[str]:
     return reply
 
 
-def _facts(schema: dict[str, Any]) -> list[str]:
-    """A schema's limits, default and example, in words."""
-    facts = [phrase.format(schema[key]) for key, phrase in _BOUNDS.items() if key in schema]
-    if schema.get("default") not in (None, [], {}):
-        facts.append(f"default {json.dumps(schema['default'])}")
-    return facts + [f"such as {json.dumps(example)}" for example in schema.get("examples", [])[:1]]
-
-
-@page("GET", "/docs", public=True)
-async def docs(request: AnyRequest) -> Response[str]:
-    return render(request, "docs", api=request.app.state.openapi(), facts=_facts)
-
-
 @page("GET", "/static/{name}", public=True)
 async def static(name: FromPath[str]) -> Response[bytes]:
     if name not in _STATIC:
         raise NotFoundException
-    content = (Path(__file__).with_name("static") / name).read_bytes()
-    return Response(content, media_type=_STATIC[name], headers={"Cache-Control": "max-age=3600"})
+    path, headers = _STATIC[name], {"Cache-Control": "max-age=3600"}
+    return Response(path.read_bytes(), media_type=_TYPES[path.suffix], headers=headers)
 
 
-ROUTES = [sign_in, sign_out, docs, static]
+ROUTES = [sign_in, sign_out, static]

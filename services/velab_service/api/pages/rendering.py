@@ -1,6 +1,7 @@
 """Templates, and the replies made from them."""
 
 from pathlib import Path
+from urllib.parse import quote
 
 import jinja2
 from litestar import HttpMethod, Response, route
@@ -43,7 +44,8 @@ def redirect(path: str) -> Response[str]:
 def _error_page(request: AnyRequest, error: Exception) -> Response[str]:
     problem, headers = as_problem(error)
     if problem.status == 401:
-        back = request.url.path if request.method == "GET" else "/"
+        asked = f"{quote(request.url.path)}?{request.url.query}".removesuffix("?")
+        back = asked if request.method == "GET" else "/"
         reply = render(request, "sign_in", 401, error=None, back=back, signed_in=False)
     else:
         reply = render(request, "problem", problem.status, problem=problem)

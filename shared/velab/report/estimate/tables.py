@@ -1,135 +1,184 @@
-"""An estimate's results as a journal prints them."""
+"""An estimate's results as a journal prints them: the forest plot, and the tables behind it."""
 
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
-from velab.regression import INTERCEPT, VACCINATED
-from velab.report.content import INDENT, Table
-from velab.report.effects import Interval, Row, arms, ci, footnotes, ratio_cell, share_cell, ve_cell
-from velab.report.estimate.wording import column
-from velab.report.source import Source
-from velab.report.words import count, p_value, percent
+from velab.analysis.line_list import VACCINATED
+from velab.analysis.spec import as_covariate
+from velab.kinds.estimate.spec import DAYS_SINCE_DOSE
+from velab.report.coefficients import term_lines
+from velab.report.content import INDENT, Chart, Table
+from velab.report.effects import Interval, Row, ci, confidence, footnotes, ratio_cell, ve_cell
+from velab.report.estimate import layout
+from velab.report.estimate.designs import CountColumns, common_counts
+from velab.report.estimate.layout import Line
+from velab.report.estimate.people import of_analysis
+from velab.report.estimate.run import EstimateRun, ReportedAnalysis, grouped
+from velab.report.forest import Entry, ForestHeading, forest
+from velab.report.words import capital, count, p_value, percent
 
-MOST_TERMS = 150
+MOST_PLOTTED, MOST_LISTED, MOST_TERMS = 60, 100, 150
+_RATIOS = {
+    "risk_ratio": "Risk ratio",
+    "odds_ratio": "Odds ratio",
+    "hazard_ratio": "Hazard ratio",
+    "rate_ratio": "Rate ratio",
+}
+_OTHER_VE = {
+    "ve_corrected": "VE by Zhang and Yu",
+    "ve_uncorrected": "VE not corrected for test error",
+}
 _TESTS = {"p_wald": "Wald", "p_deviance": "deviance", "p_homogeneity": "homogeneity"}
 
 
-def label(spec: Row, row: Row) -> str:
-    """A group's name. Its columns come first in a row."""
-    return ", ".join(list(row.values())[: len(spec["by"])]) if spec["by"] else "Everyone"
+class EstimateLines:
+    """The lines of up to `most` estimates, and the columns that suit them."""
+
+    def __init__(self, run: EstimateRun, most: int) -> None:
+        self.run = run
+        self.lines, self.shown = layout.lines(run, most)
+        self.parts = list(dict.fromkeys(line.part for line in self.lines))
+        self.rows = [line.row for line in self.lines if line.row]
+        self.strong = [i for i, line in enumerate(self.lines) if line.major]
+        self.counts: CountColumns = common_counts(part.design for part in self.parts)
+        adjusted = any(part.spec.adjust for part in self.parts)
+        self.has_crude = adjusted and "ve_crude" in self.rows[0]
+        self.is_relative = all(part.is_relative for part in self.parts)
+        measure = "relative VE" if self.is_relative else "VE"
+        estimates = [f"Crude {measure}"] * self.has_crude
+        estimates.append(f"Adjusted {measure}" if adjusted else capital(measure))
+        level = confidence(run.main.level)
+        self.heads = [*self.counts.heads, *(f"{name}\n({level} CI)" for name in estimates)]
+
+    def cells(self, row: Row) -> list[str]:
+        """All but the last, which is VE."""
+        return self.counts.cells(row) + [ve_cell(Interval.of(row, "ve_crude"))] * self.has_crude
+
+    def key(self) -> Iterator[str]:
+        specs = [part.spec for part in self.parts]
+        if any(spec.exposure.has_levels for spec in specs):
+            yield f"In a row for one level of vaccination, {self.counts.of_levels}."
+        splits = (x.exposure for x in specs if x.follow_up and x.exposure.lag_days)
+        if any(as_covariate(x.split or "").column == DAYS_SINCE_DOSE for x in splits):
+            yield "The first band of days since the dose does not include the days of the lag."
+        if any(part.is_relative for part in self.parts):
+            yield "Relative VE compares vaccinated people with others who are vaccinated."
+        if self.has_crude and any(spec.strata or spec.pool for spec in specs):
+            yield "Crude VE has no covariates, but keeps any strata or pooling of sites."
+        if self.has_crude and any(spec.method_name == "cox" for spec in specs):
+            yield "In Cox regression, crude VE also compares people on the same day."
+        yield f"CI: confidence interval. {self.counts.key}".strip()
+
+    def table(self, cells: Callable[[Row], list[str]]) -> list[list[str]]:
+        found = []
+        for line in self.lines:
+            label = INDENT * line.depth + line.label
+            found.append([label, *cells(line.row)] if line.row else [label])
+        return found
 
 
-def label_heading(spec: Row) -> str:
-    return ", ".join(map(column, spec["by"])) or "Group"
+def plot(run: EstimateRun) -> Chart:
+    results = EstimateLines(run, MOST_PLOTTED)
 
+    def entry(line: Line) -> Entry | ForestHeading:
+        if not line.row:
+            return ForestHeading(line.label, line.depth, minor=not line.major)
+        ve, cells = Interval.of(line.row, "ve"), results.cells(line.row)
+        return Entry(line.label, cells, ve, line.row["note"], depth=line.depth, bold=line.major)
 
-def counts(spec: Row, row: Row) -> dict[str, tuple[int, int]]:
-    """By heading, a part and its whole: as the design samples people, so it counts them."""
-    (ill, vaccinated), (ill_without, unvaccinated) = both = arms(row)
-    if spec["design"] == "cohort":
-        return {"Vaccinated\ncases / all": both[0], "Unvaccinated\ncases / all": both[1]}
-    found = {"Cases\nvaccinated / all": (ill, ill + ill_without)}
-    if spec["design"] != "screening":
-        controls = vaccinated + unvaccinated - ill - ill_without
-        found["Controls\nvaccinated / all"] = (vaccinated - ill, controls)
-    return found
-
-
-def results(spec: Row, rows: Sequence[Row], shown: str) -> list[Table]:
-    """The counts and VE, and then what stands behind it."""
-    first = rows[0]
-    heads = [
-        head.replace("\n", ": ").replace(" / ", "\u00a0/\u00a0") for head in counts(spec, first)
-    ]
-    main = Table(
-        f"Counts and vaccine effectiveness (VE). {shown}",
-        [label_heading(spec), *heads, f"VE {ci(spec)}"],
-        [
-            [
-                label(spec, row),
-                *(share_cell(*pair) for pair in counts(spec, row).values()),
-                ve_cell(Interval.of(row, "ve")),
-            ]
-            for row in rows
-        ],
-        notes=[
-            "CI: confidence interval.",
-            *footnotes((label(spec, row), row["note"]) for row in rows),
-        ],
+    drawn = "Squares and lines are the adjusted estimates and their confidence intervals."
+    caption = ["Vaccine effectiveness (VE).", drawn * results.has_crude, *results.key()]
+    return forest(
+        " ".join(filter(None, [*caption, results.shown])),
+        [layout.label_heading(run), *results.heads],
+        [entry(line) for line in results.lines],
+        wide=results.has_crude,
+        relative=results.is_relative,
     )
-    ratios = [name for name in ("risk_ratio", "odds_ratio") if name in first]
-    others = {
-        name: head
-        for name, head in (
-            ("ve_corrected", "VE by Zhang and Yu"),
-            ("ve_uncorrected", "VE ignoring test error"),
-        )
-        if name in first
-    }
-    tests = [name for name in _TESTS if name in first]
+
+
+def estimates(run: EstimateRun) -> Table:
+    results = EstimateLines(run, MOST_LISTED)
+    heads = [
+        x.replace("\n(", " (").replace("\n", ": ").replace(" / ", "\u00a0/\u00a0")
+        for x in results.heads
+    ]
+    notes = footnotes((x.part.title(x.place), x.row["note"]) for x in results.lines if x.row)
+    return Table(
+        f"Counts and vaccine effectiveness (VE). {results.shown}",
+        [layout.label_heading(run), *(x.replace(" CI)", "\u00a0CI)") for x in heads)],
+        results.table(lambda row: [*results.cells(row), ve_cell(Interval.of(row, "ve"))]),
+        notes=[" ".join(results.key()), *notes],
+        strong=results.strong,
+    )
+
+
+def ratios(run: EstimateRun) -> Table:
+    results = EstimateLines(run, MOST_LISTED)
+    first, level = results.rows[0], ci(run.main.level)
+    own, others, tests = (
+        {name: head for name, head in names.items() if name in first}
+        for names in (_RATIOS, _OTHER_VE, _TESTS)
+    )
     notes = []
     if "ve_corrected" in first:
         risk = first["baseline_risk"]
-        here = f", {percent(risk, 1)}" if risk is not None and not spec["by"] else ""
+        here = f", {percent(risk, 1)}" if risk is not None and run.total == 1 else ""
         notes.append(
-            f"Zhang and Yu convert the odds ratio by the risk of the unvaccinated{here}. That is "
-            "biased under strong confounding, so this report's VE is from the risk ratio."
+            "The formula of Zhang and Yu converts the odds ratio to a risk ratio, using the risk "
+            f"in the unvaccinated{here}. It is biased when confounding is strong, so the main VE "
+            "of a cohort does not use it."
         )
     if "p_homogeneity" in first:
-        notes.append("A small P for homogeneity says that the strata do not share one ratio.")
-    behind = Table(
-        f"The ratios behind VE, and their tests. {shown}",
-        [
-            label_heading(spec),
-            *(f"{name.replace('_', ' ').capitalize()} {ci(spec)}" for name in ratios),
-            *(f"{head} {ci(spec)}" for head in others.values()),
-            *(f"P ({_TESTS[name]})" for name in tests),
-        ],
-        [
-            [
-                label(spec, row),
-                *(ratio_cell(Interval.of(row, name)) for name in ratios),
-                *(ve_cell(Interval.of(row, name)) for name in others),
-                *(p_value(row[name]) for name in tests),
-            ]
-            for row in rows
-        ],
-        notes=notes,
-    )
-    return [main, behind]
-
-
-def terms(source: Source) -> list[Table]:
-    spec, found = source.spec, source.rows("terms", MOST_TERMS)
-    if not (found and spec["adjust"]) or spec["method"] == "mantel_haenszel":
-        return []
-    curves = {x["column"] for x in spec["adjust"] if isinstance(x, dict) and x.get("spline_df")}
-    lines: list[list[str]] = []
-    notes = ["P tests the whole term, by analysis of deviance."]
-    for group, members in groupby(found, lambda row: label(spec, row)):
-        lines += [[f"{label_heading(spec)}: {group}"]] if spec["by"] else []
-        for term, rows in groupby(members, lambda row: row["term"]):
-            if term == INTERCEPT:
-                continue
-            first, *others = levels = list(rows)
-            test = p_value(first["p_deviance"])
-            name = "Vaccinated" if term == VACCINATED else term
-            ratios = [Interval.of(row, "odds_ratio") for row in levels]
-            if others or first["level"] or term in curves:
-                lines.append([name, "", test])
-                for i, (row, ratio) in enumerate(zip(levels, ratios, strict=True), 1):
-                    level = f"Spline term {i}" if term in curves else row["level"]
-                    lines.append([f"{INDENT}{level}", ratio_cell(ratio), ""])
-                    if row["note"] and not ratio.is_reference:
-                        notes.append(f"{name}, {level}: {row['note']}")
-            else:
-                unit = "" if term == VACCINATED else ", per unit"
-                lines.append([name + unit, ratio_cell(ratios[0]), test])
-                notes += [f"{name}: {first['note']}"] if first["note"] else []
-    caption = "The model's adjusted odds ratios."
-    if (total := source.tables["terms"].num_rows) > MOST_TERMS:
-        caption += (
-            f" These are from the first {MOST_TERMS} of {count(total)} rows of the table terms."
+        notes.append(
+            "A small P for homogeneity suggests that the ratio differs between the strata."
         )
-    header = ["Term", f"Odds ratio {ci(spec)}", "P"]
-    return [Table(caption, header, lines, notes=list(dict.fromkeys(notes)))]
+
+    def cells(row: Row) -> list[str]:
+        return [
+            *(ratio_cell(Interval.of(row, name)) for name in own),
+            *(ve_cell(Interval.of(row, name)) for name in others),
+            *(p_value(row[name]) for name in tests),
+        ]
+
+    header = [f"{head} {level}" for head in (own | others).values()]
+    return Table(
+        f"The ratios behind VE, and their tests. {results.shown}",
+        [layout.label_heading(run), *header, *(f"P ({head})" for head in tests.values())],
+        results.table(cells),
+        notes=notes,
+        strong=results.strong,
+    )
+
+
+def _name(part: ReportedAnalysis, term: str, level: str | None) -> str:
+    spec = part.spec
+    if level:
+        return part.exposed(level) if term == VACCINATED else spec.names.level(term, level)
+    if term == VACCINATED:
+        return "Vaccination" if spec.exposure.has_levels else "Vaccinated"
+    return spec.names.column(term, "Calendar time" if spec.is_calendar(term) else None)
+
+
+def terms(run: EstimateRun) -> Sequence[Table]:
+    """Those of the main analysis, for everyone."""
+    part, spec = run.main, run.main.spec
+    fits = grouped(part.overall("terms"))
+    if not (fits and spec.adjust) or spec.chosen.stratifies:
+        return []
+    name = partial(_name, part)
+    ratio = spec.chosen.ratio
+    splines = [x.column for x in map(as_covariate, spec.adjust) if x.spline_df]
+    caption = f"The model's adjusted {_RATIOS[ratio].lower()}s{of_analysis(part)}."
+    lines: list[list[str]] = []
+    notes: list[str] = []
+    for place, rows in fits.items():
+        own, remarks = term_lines(rows, [ratio], name, splines)
+        lines += [[", ".join(part.pairs(place.group))], *own] if place.group else own
+        notes += remarks
+        if len(lines) > MOST_TERMS:
+            total = count(run.source.tables["terms"].num_rows)
+            caption += f" These are the first of {total} rows in the table “terms”."
+            break
+    header = ["Term", f"{_RATIOS[ratio]} {ci(part.level)}", "P"]
+    return [Table(caption, header, lines[:MOST_TERMS], notes=list(dict.fromkeys(notes)))]

@@ -1,186 +1,188 @@
-"""An estimate's spec in plain words."""
+"""An analysis in plain words. A clause has no capital and no full stop, so that it can be a
+sentence of the methods or part of one."""
 
-from typing import Any
+import calendar
+from collections.abc import Mapping, Sequence
+from datetime import date
 
-from velab.report.effects import Row
-from velab.report.flow_chart import Step
-from velab.report.words import percent, series
+from velab.analysis.spec import Covariate, Rule, Value, YesNo, as_covariate
+from velab.datasets.column import as_text
+from velab.kinds.estimate.rules import is_of_dates
+from velab.kinds.estimate.spec import DAYS_SINCE_DOSE, DOSES, EstimateSpec, Vaccination
+from velab.report.estimate import follow_up_wording
+from velab.report.estimate.run import ReportedAnalysis, level_column, named
+from velab.report.words import quoted, series
+from velab.specs.display import folded
 
-DESIGNS = {
-    "tnd": "a test-negative study",
-    "case_control": "a case-control study",
-    "cohort": "a cohort study",
-    "screening": "the screening method",
-}
-_COMPARISONS = {
-    "tnd": "the odds of vaccination in patients who tested positive (cases) with those in "
-    "patients who tested negative (controls)",
-    "case_control": "the odds of vaccination in cases with those in controls",
-    "cohort": "the risk of becoming a case in the vaccinated with that in the unvaccinated",
-    "screening": "the odds of vaccination in cases with those in the population",
-}
-_DESIGN_ASSUMPTIONS = {
-    "tnd": [
-        "The vaccine does not change the risk of the other illnesses that bring controls to be "
-        "tested.",
-        "Vaccination changes the chance of seeking care and being tested equally for cases and "
-        "controls. The estimate is of VE against illness that is brought to care, and not against "
-        "every infection.",
-    ],
-    "case_control": [
-        "The controls are vaccinated as often as the population that gave rise to the cases, and "
-        "nobody was chosen because of their vaccination.",
-        "The odds ratio stands for the ratio of risks, which needs a rare outcome or controls "
-        "sampled to that end. Any matching is accounted for by the covariates.",
-    ],
-    "cohort": [
-        "Everybody was at risk and followed for the same period, with one vaccination status "
-        "throughout.",
-        "Cases are found, and people are lost, alike in the vaccinated and the unvaccinated.",
-    ],
-    "screening": [
-        "The coverage is exact, and is that of the very population and time that the cases come "
-        "from. The interval leaves out its uncertainty, and a small error in it moves VE a lot.",
-        "A case is as likely to be reported whether vaccinated or not.",
-    ],
+_MOST_VALUES = 8
+_TIMING = {DAYS_SINCE_DOSE: "days since the dose", DOSES: "number of doses"}
+_PERIODS = {
+    "week": "ISO week",
+    "two_weeks": "two-week period",
+    "epi_week": "MMWR week",
+    "month": "calendar month",
+    "year": "calendar year",
 }
 
 
-def _quoted(value: object) -> str:
-    return f"“{value}”"
+def _text(value: Value | date) -> str:
+    return str(value) if isinstance(value, date) else as_text(value)
 
 
-def _section(given: str | Row) -> Row:
-    return {"column": given} if isinstance(given, str) else given
+def _either(spec: EstimateSpec, column: str | None, values: Sequence[Value]) -> str:
+    labels = (spec.names.level(column or "", _text(x)) for x in values[:_MOST_VALUES])
+    said = [quoted(label) if label else "blank" for label in labels]
+    if rest := values[_MOST_VALUES:]:
+        said.append(f"one of {len(rest)} more values")
+    return series(said, "or")
 
 
-def column(given: str | Row) -> str:
-    return str(_section(given)["column"])
+def _says_yes(spec: EstimateSpec, given: YesNo | Vaccination, plain: str = "yes") -> str:
+    name = named(spec, given.column)
+    if given.yes:
+        return f"{name} was {_either(spec, given.column, given.yes)}"
+    return (
+        f"{name} was anything but {_either(spec, given.column, given.no)}"
+        if given.no
+        else f"{name} was {plain}"
+    )
 
 
-def _either(values: list[Any]) -> str:
-    more = f" or one of {len(values) - 8} more values" if values[8:] else ""
-    return " or ".join(map(_quoted, values[:8])) + more
-
-
-def _says_yes(given: Row) -> str:
-    name = f"the column {_quoted(given['column'])}"
-    if given.get("yes"):
-        return f"{name} is {_either(given['yes'])}"
-    if given.get("no"):
-        return f"{name} is anything but {_either(given['no'])}"
-    return f"{name} says yes, 1 or positive"
-
-
-def outcome(spec: Row) -> str:
-    if not spec["outcome"]:
-        return "Everyone in the data is a case, by whatever definition they were collected."
-    given = _section(spec["outcome"])
-    other = "a non-case" if spec["design"] == "cohort" else "a control"
-    both = given.get("yes") and given.get("no") and spec["design"] != "screening"
-    rest = f", and {other} if it is {_either(given['no'])}" if both else ""
-    return f"A person is a case if {_says_yes(given)}{rest}."
-
-
-def vaccination(spec: Row) -> str:
-    given = _section(spec["vaccination"])
-    if not given.get("date"):
-        return f"They count as vaccinated if {_says_yes(given)}."
-    when = f"at least {given['lag_days']} days before" if given["lag_days"] else "by the day of"
-    return f"They count as vaccinated if the dose came {when} onset."
-
-
-def _covariate(given: str | Row) -> str:
-    item = _section(given)
-    name = _quoted(item["column"])
-    if item.get("cuts"):
-        return f"{name} in bands"
-    if item.get("spline_df"):
-        return f"{name} as a smooth curve"
-    return f"{name} by {item['period']}" if item.get("period") else name
-
-
-def grouping(spec: Row) -> str:
-    return series([_covariate(item) for item in spec["by"]])
-
-
-def _corrects(spec: Row) -> bool:
-    return spec["sensitivity"] is not None
-
-
-def method(spec: Row) -> str:
-    how = {
-        "logistic": "logistic regression",
-        "firth": "Firth's penalised logistic regression, with profile limits",
-        "mantel_haenszel": "the Mantel-Haenszel method",
-    }[spec["method"]]
-    if _corrects(spec) and not spec["adjust"]:
-        how = "the two-by-two table"
-    ratio = "risk ratio" if spec["design"] == "cohort" else "odds ratio"
-    text = f"VE is one minus the {ratio}, which compares {_COMPARISONS[spec['design']]}."
-    text += f" It comes from {how}"
-    if spec["adjust"]:
-        text += f", adjusted for {series([_covariate(item) for item in spec['adjust']])}."
-    elif isinstance(coverage := spec["coverage"], str):
-        text += f", with each row's coverage taken from the column {_quoted(coverage)}."
-    elif coverage:
-        text += f", with a coverage of {percent(coverage, 1)}."
+def rule(spec: EstimateSpec, given: Rule) -> str:
+    """Follows "whose"."""
+    if values := given.keep or given.drop:
+        said = f"{'not ' * (not given.keep)}{_either(spec, given.column, values)}"
+    elif given.min is not None and given.max is not None:
+        said = f"from {_text(given.min)} to {_text(given.max)}"
     else:
-        text += ", and is not adjusted for anything."
-    if spec["weights"]:
-        text += f" It is weighted by the column {_quoted(spec['weights'])}; the counts are not."
-    if _corrects(spec):
-        text += (
-            f" It is corrected for a test with {percent(spec['sensitivity'], 1)} sensitivity and "
-            f"{percent(spec['specificity'], 1)} specificity."
-        )
-    return text
+        more, less = ("later", "earlier") if is_of_dates(given) else ("more", "less")
+        ends = ((given.min, more), (given.max, less))
+        said = next(f"{_text(end)} or {side}" for end, side in ends if end is not None)
+    return f"{named(spec, given.column)} was {said}"
 
 
-def assumptions(spec: Row) -> list[str]:
-    found = list(_DESIGN_ASSUMPTIONS[spec["design"]])
-    apart = "Beyond what was adjusted for, the" if spec["adjust"] else "The"
-    if isinstance(spec["coverage"], str):
-        apart = "Among people who share a coverage, the"
-    found.append(f"{apart} vaccinated and the unvaccinated would have had the same risk.")
-    if _corrects(spec):
-        found.append(
-            "The test's sensitivity and specificity are exact, and the same whether vaccinated or "
-            "not. Vaccination is recorded without error."
-        )
-    else:
-        found.append("The outcome and vaccination are recorded without error.")
-    if (dated := _section(spec["vaccination"])).get("date") and not dated.get("column"):
-        found.append("A blank date of vaccination means no dose, and never an unknown date.")
-    if spec["adjust"] and spec["method"] == "mantel_haenszel":
-        found.append("The strata share one ratio. The test of homogeneity checks this.")
-    elif spec["adjust"]:
-        found.append(
-            "The model is right: one odds ratio holds for everyone in a fit, and a covariate "
-            "entered as a plain number acts linearly on the log odds."
-        )
-    if spec["weights"]:
-        found.append("The weights undo the sampling, which had no clusters or strata.")
-    if spec["method"] == "firth":
-        found.append("Firth's penalty draws an estimate from few cases towards no effect.")
-    else:
-        found.append("The limits are large-sample ones, and need five or more cases in each arm.")
-    found.append("People are independent, and leaving out those with missing values adds no bias.")
+def rules(spec: EstimateSpec, given: Sequence[Rule]) -> str:
+    return series([f"whose {rule(spec, x)}" for x in given])
+
+
+def _form(item: Covariate) -> str | None:
+    if item.cuts:
+        if len(item.cuts) > _MOST_VALUES:
+            return f"in {len(item.cuts) + 1} bands"
+        return f"in bands cut at {series([_text(cut) for cut in item.cuts])}"
+    if item.spline_df:
+        degrees = f"{item.spline_df} degree{'s' * (item.spline_df > 1)} of freedom"
+        return f"natural cubic spline with {degrees}"
+    if item.period == "season":
+        return f"by season, from {calendar.month_name[item.season_start or 8]}"
+    if item.period:
+        return f"by {_PERIODS[item.period]}"
+    return "linear" if item.categorical is False else None
+
+
+def columns(spec: EstimateSpec, items: Sequence[str | Covariate]) -> str:
+    """Those that make groups or strata."""
+    forms = ((named(spec, x.column), _form(x)) for x in map(as_covariate, items))
+    return series([f"{name} ({form})" if form else name for name, form in forms])
+
+
+def covariate_name(spec: EstimateSpec, item: str | Covariate) -> str:
+    return "calendar time" if spec.is_calendar(item) else named(spec, as_covariate(item).column)
+
+
+def covariates(spec: EstimateSpec, is_numeric: Mapping[str, bool]) -> list[str]:
+    """Each with the form in which the model has it."""
+    found = []
+    for item in map(as_covariate, spec.adjust):
+        numeric = is_numeric.get(folded(item.column))
+        if spec.chosen.stratifies or item != as_covariate(item.column):
+            numeric = False
+        form = _form(item) or {True: "linear", False: "categorical", None: None}[numeric]
+        found.append(covariate_name(spec, item) + f" ({form})" * bool(form))
     return found
 
 
-def steps(spec: Row) -> dict[str, Step]:
-    lag = _section(spec["vaccination"]).get("lag_days")
-    return {
-        "distinct": Step("Distinct records", "Exact copy of an earlier record"),
-        "count_known": Step("Count known", "No count"),
-        "outcome_known": Step("Outcome known", "No outcome recorded"),
-        "outcome_listed": Step("Outcome is one of those studied", "Another outcome"),
-        "case": Step("Cases", "Not a case"),
-        "onset_known": Step("Date of onset known", "No date of onset"),
-        "vaccination_known": Step("Vaccination known", "Vaccination unknown or unclear"),
-        "vaccination_listed": Step("Vaccinated or unvaccinated", "Another vaccination status"),
-        "outside_lag": Step("No dose just before onset", f"Onset under {lag} days after the dose"),
-        "complete": Step("Complete records", "A value that the analysis needs is missing"),
-        "weight_above_zero": Step("Weight above 0", "A weight of 0"),
-    }
+def derived(spec: EstimateSpec) -> str:
+    return series(
+        [
+            f"the variable {named(spec, name)} was the number of "
+            f"{'completed years' if x.years_from else 'days'} "
+            f"from {named(spec, x.years_from or x.days_from)} to {named(spec, x.to)}"
+            for name, x in spec.derive.items()
+        ]
+    )
+
+
+def outcome(part: ReportedAnalysis) -> str:
+    spec = part.spec
+    if part.is_person_time:
+        return follow_up_wording.outcome(spec)
+    if not (given := spec.case):
+        return "everyone in the data was a case"
+    text = f"cases were people whose {_says_yes(spec, given, 'positive')}"
+    if not (others := part.design.others):
+        return text
+    values = _either(spec, given.column, given.no) if given.no else "negative"
+    listed = f"{named(spec, given.column)} was {values}"
+    if given.yes and not given.no:
+        listed = f"{named(spec, given.column)} had any other value"
+    conditions = [f"whose {x}" for x in (listed, *(rule(spec, x) for x in given.controls))]
+    return f"{text}, and {others} were those {series(conditions)}"
+
+
+def window(part: ReportedAnalysis) -> str:
+    spec = part.spec
+    if not (given := spec.case and spec.case.between_cases):
+        return ""
+    within = f" with the same {columns(spec, given.by)}" if given.by else ""
+    return (
+        f"{part.design.others} were excluded if their {named(spec, given.column)} fell before the "
+        f"week of the first case or after the week of the last case{within}"
+    )
+
+
+def vaccination(spec: EstimateSpec) -> str:
+    given = spec.exposure
+    if not given.dates:
+        if given.has_levels and not given.split:
+            return f"each value of {named(spec, given.column)} was a level of vaccination"
+        who = "rows" if spec.has_totals else "people"
+        return f"{who} counted as vaccinated if their {_says_yes(spec, given)}"
+    if spec.follow_up:
+        return follow_up_wording.doses(spec)
+    dose = f"{'latest ' * (len(given.dates) > 1)}dose ({named(spec, *given.dates)})"
+    if len(given.dates) > 1:
+        dose += " up to onset"
+    onset, lag = f"onset ({named(spec, given.onset)})", given.lag_days
+    when = f"at least {lag} day{'s' * (lag != 1)} before" if lag else "on or before the day of"
+    text = (
+        f"people counted as vaccinated if their {dose} was given {when} {onset}, and as "
+        "unvaccinated if they had no dose by onset"
+    )
+    excluded = ["with a more recent dose"] * bool(lag)
+    if given.column:
+        excluded.append(
+            f"whose stated status ({named(spec, given.column)}) and dates did not agree"
+        )
+    return text + f"; those {series(excluded, 'or')} were excluded" * bool(excluded)
+
+
+def split_name(spec: EstimateSpec) -> str:
+    """What parts the vaccinated, for a heading or an axis."""
+    name = level_column(spec)
+    return spec.names.column(name, _TIMING.get(name) if spec.exposure.dates else None)
+
+
+def levels(part: ReportedAnalysis) -> str:
+    given = part.spec.exposure
+    against = quoted(part.exposed(part.reference)) if part.reference else "the unvaccinated"
+    if not given.split:
+        return f"each level was compared with {against}" if given.has_levels else ""
+    item, name = as_covariate(given.split), split_name(part.spec)
+    name = name if item.column in _TIMING else quoted(name)
+    name += f" ({form})" if (form := _form(item)) else ""
+    if given.is_smooth:
+        return f"VE was also modelled as a curve of {name}"
+    whole = "vaccinated person-time was" if part.is_person_time else "the vaccinated were"
+    text = f"{whole} divided by {name}, and each level was compared with {against}"
+    return text + ", which gives relative VE" * part.is_relative

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from velab.arrays import Floats
 from velab.models.base import Model
-from velab.models.terms import Floats
 from velab.report import words
 from velab.report.scenarios.subjects import quantities_of
 from velab.scenarios.axes import RangeAxis
@@ -32,7 +32,7 @@ class Dimension:
     """Some `positions` on an axis of the run.
 
     A grid's axis has one name and its `values`, which rise. Listed scenarios have no `values`,
-    nor has a sample.
+    nor has a sample. A few that set one parameter have its values in `listed`.
     """
 
     names: tuple[str, ...]
@@ -41,6 +41,7 @@ class Dimension:
     values: Floats | None = None
     log: bool = False
     sampled: bool = False
+    listed: Sequence[float] = ()
 
     @property
     def count(self) -> int:
@@ -95,7 +96,9 @@ def dimensions_of(
     others.add((spec.get("solve") or {}).get("parameter"))
     names = [name for name in columns if name in model.parameters and name not in others]
     rows = scenarios // math.prod(axis.length for axis in axes)
-    return [Dimension(tuple(names), rows, np.arange(min(rows, _CANDIDATES))), *axes]
+    is_simple = isinstance(spec["scenarios"], list) and len(names) == 1 and rows <= _CANDIDATES
+    listed = [row[names[0]] for row in spec["scenarios"]] if is_simple else []
+    return [Dimension(tuple(names), rows, np.arange(min(rows, _CANDIDATES)), listed=listed), *axes]
 
 
 @dataclass(frozen=True)
@@ -166,9 +169,10 @@ class View:
         return [""] if axis is None else self._settings(axis)
 
     def _settings(self, axis: Dimension) -> list[str]:
-        if axis.values is None:
+        if axis.values is None and not axis.listed:
             return [f"listed scenario {i:,}" for i in axis.positions]
-        return list(map(quantities_of(self.model)[axis.names[0]].setting, axis.values.tolist()))
+        values = np.take(axis.listed, axis.positions) if axis.values is None else axis.values
+        return list(map(quantities_of(self.model)[axis.names[0]].setting, values.tolist()))
 
     @property
     def remarks(self) -> str:

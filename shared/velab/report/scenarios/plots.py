@@ -5,21 +5,23 @@ import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import ticker
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.colors import to_rgba
-from matplotlib.figure import Figure
 
-from velab.models.terms import Floats
+from velab.arrays import Floats
 from velab.report import words
 from velab.report.drawing import COLOURS, DASHES, GREY, MARKERS
 from velab.report.scenarios.grid import View
 from velab.report.scenarios.quantities import Quantity
 from velab.report.scenarios.subjects import quantities_of
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
 
 _LISTED = "Listed scenario"
 
@@ -32,12 +34,16 @@ def wrapped(title: str, width: int) -> str:
     return textwrap.fill(title, width)
 
 
-def number_ticks(axis: Axis, most: int = 6) -> None:
+def number_ticks(axis: "Axis", most: int = 6) -> None:
+    from matplotlib import ticker
+
     axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(lambda value, _: words.significant(value, 6))
 
 
-def log_ticks(axis: Axis, least: float, greatest: float, most: int = 6) -> None:
+def log_ticks(axis: "Axis", least: float, greatest: float, most: int = 6) -> None:
+    from matplotlib import ticker
+
     number_ticks(axis, most)
     axis.set_minor_locator(ticker.NullLocator())
     decades = math.log10(greatest / least)
@@ -75,7 +81,9 @@ class Scale:
             return cls(quantity.title, evenly, list(map(quantity.given, axis.values.tolist())))
         return cls(quantity.title + ", log scale" * axis.log, places, log=axis.log)
 
-    def apply(self, axes: Axes, which: str, most: int) -> None:
+    def apply(self, axes: "Axes", which: str, most: int) -> None:
+        from matplotlib import ticker
+
         axis: Axis = getattr(axes, f"{which}axis")
         if self.labels is not None:
             room = max(8 * most // (max(map(len, self.labels)) + 1), 1) if which == "x" else 12
@@ -106,7 +114,7 @@ def panel_rows(count: int) -> int:
     return 1 if count <= 3 else 2
 
 
-def panels(figure: Figure, titles: Sequence[str], x: Scale, y_title: str) -> list[Axes]:
+def panels(figure: "Figure", titles: Sequence[str], x: Scale, y_title: str) -> list["Axes"]:
     """A panel for each title, on the same scales."""
     rows = panel_rows(len(titles))
     columns = -(-len(titles) // rows)
@@ -138,8 +146,10 @@ class Series:
     limits: tuple[Floats, Floats] | None = None
 
 
-def _draw_series(axes: Axes, x: Scale, y: Floats, i: int, of: int, markers: int) -> None:
+def _draw_series(axes: "Axes", x: Scale, y: Floats, i: int, of: int, markers: int) -> None:
     """The first of several is a broad, pale line with open markers, so none hides it."""
+    from matplotlib.colors import to_rgba
+
     colour, broad = COLOURS[i % len(COLOURS)], i == 0 and of > 1
     drawable = np.flatnonzero(np.isfinite(y))
     axes.plot(
@@ -157,7 +167,7 @@ def _draw_series(axes: Axes, x: Scale, y: Floats, i: int, of: int, markers: int)
 
 
 def _draw_with_limits(
-    axes: Axes, x: Scale, places: Floats, y: Floats, limits: Sequence[Floats], i: int
+    axes: "Axes", x: Scale, places: Floats, y: Floats, limits: Sequence[Floats], i: int
 ) -> None:
     colour = COLOURS[i % len(COLOURS)]
     style = DASHES[i % len(DASHES)] if x.labels is None else ""
@@ -166,7 +176,7 @@ def _draw_with_limits(
 
 
 def lines(
-    figure: Figure,
+    figure: "Figure",
     view: View,
     y: Quantity,
     series: Sequence[Series],
@@ -209,7 +219,7 @@ def lines(
         legend(figure, every[0].lines[: len(series)], [one.label for one in series])
 
 
-def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+def legend(figure: "Figure", handles: Sequence["Artist"], labels: Sequence[str]) -> None:
     """Above the figure, which grows if the labels need a line each."""
     room, widths = 12.5 * figure.get_figwidth(), [len(label) + 8 for label in labels]
     columns = len(labels) if sum(widths) < room else 2 if 2 * max(widths) < room + 12 else 1
@@ -219,7 +229,7 @@ def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> 
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, handlelength=3)
 
 
-def _widen(axes: Axes, y: Quantity, least: float) -> None:
+def _widen(axes: "Axes", y: Quantity, least: float) -> None:
     """A trifling change must not fill the figure."""
     bottom, top = axes.get_ylim()
     if y.unit == "points" and top - bottom < 2:

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from velab.models.terms import Floats, Unit
+from velab.arrays import Floats
+from velab.models.declarations import Unit
 from velab.report import words
 
 # Matplotlib's own arithmetic overflows long before a float does.
@@ -30,7 +31,7 @@ class Quantity:
     @property
     def title(self) -> str:
         """For an axis or a column."""
-        suffix = {"fraction": " (%)", "points": " (percentage points)"}
+        suffix = {"fraction": " (%)", "points": " (percentage points)", "weeks": " (weeks)"}
         return self.label + suffix.get(self.unit, "")
 
     @property
@@ -69,6 +70,7 @@ class Quantity:
 
     def with_unit(self, text: str) -> str:
         suffix = {"fraction": "%", "points": " percentage points"}
+        suffix["weeks"] = " week" if text == "1" else " weeks"
         return text if text == words.NONE else text + suffix.get(self.unit, "")
 
     def text(self, value: float | None) -> str:

@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from velab.models.terms import Floats
+from velab.arrays import Floats
 from velab.report import words
 from velab.report.content import Chart
 from velab.report.drawing import COLOURS, GREY, MARKERS
 from velab.report.scenarios.plots import Series, lines, number_ticks, panel_rows, wrapped
 from velab.report.scenarios.quantities import Quantity, centiles_of
 from velab.report.scenarios.subjects import CEILING
-from velab.report.simulation.run import Simulation, mean_of_draws
+from velab.report.simulation.run import SimulationRun, mean_of_draws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 BIAS = Quantity("Bias", "points")
 COVERAGE = Quantity("Interval coverage", "fraction")
 POWER = Quantity("Power", "fraction")
 VE = Quantity("Vaccine effectiveness", "fraction")
-_BARS = "Bars are 95% Monte Carlo limits, and may be smaller than the markers."
+_BARS = "Bars show the Monte Carlo error (95%), and may be smaller than the markers."
 _Z = 1.96
 
 
@@ -31,17 +34,30 @@ class Measure(NamedTuple):
     meaning: str
 
 
-def _measures(run: Simulation) -> list[Measure]:
+def power_meaning(run: SimulationRun) -> str:
+    margin = VE.given_text(run.margin)
+    usual = f"the share of studies whose lower confidence limit of VE is above {margin}"
+    waning = "the share of studies that would report waning"
+    if run.margin:
+        waning += f", with a lower confidence limit of the relative VE above {margin}"
+    if all(run.of_waning):
+        return waning
+    return usual + f" or, for the test of waning, {waning}" * any(run.of_waning)
+
+
+def _measures(run: SimulationRun) -> list[Measure]:
     level, goal = run.spec["level"], run.solve.get("power")
     intervals = f"{words.significant(level, 6, 100)}% confidence intervals"
+    first, *others = (run.quantities[name].phrase for name in dict.fromkeys(run.targets))
+    truth = "each estimator's own truth" if others else f"the {first}"
     return [
-        Measure("bias", BIAS, 0, f"the mean estimate minus the {run.target.phrase}"),
+        Measure("bias", BIAS, 0, f"the mean estimate minus {truth}"),
         Measure("coverage", COVERAGE, level, f"the share of {intervals} that hold the truth"),
-        Measure("power", POWER, goal, "the share of studies whose interval lies above a VE of 0"),
+        Measure("power", POWER, goal, power_meaning(run)),
     ]
 
 
-def _limits(run: Simulation, measure: Measure) -> tuple[Floats, Floats]:
+def _limits(run: SimulationRun, measure: Measure) -> tuple[Floats, Floats]:
     values = run.values[measure.name]
     with np.errstate(all="ignore"):
         margin = _Z * run.values[f"{measure.name}_mcse"]
@@ -49,7 +65,7 @@ def _limits(run: Simulation, measure: Measure) -> tuple[Floats, Floats]:
         return (values - margin).clip(*ends), (values + margin).clip(*ends)
 
 
-def _side_by_side(figure: Figure, run: Simulation, measures: Sequence[Measure]) -> None:
+def _side_by_side(figure: "Figure", run: SimulationRun, measures: Sequence[Measure]) -> None:
     every = figure.subplots(1, len(measures), sharey=True)
     for axes, measure in zip(every, measures, strict=True):
         quantity = measure.quantity
@@ -71,7 +87,7 @@ def _side_by_side(figure: Figure, run: Simulation, measures: Sequence[Measure]) 
 
 
 def _chart(
-    run: Simulation,
+    run: SimulationRun,
     name: str,
     caption: str,
     y: Quantity,
@@ -87,7 +103,7 @@ def _chart(
         yield Chart(name, caption + run.view.remarks, draw, height, reflows=run.view.shape[0] == 1)
 
 
-def sizes(run: Simulation) -> Iterator[Chart]:
+def sizes(run: SimulationRun) -> Iterator[Chart]:
     if run.solve and run.view.axis(1):
         name = run.solve["parameter"]
         series = [Series(k, run.values[name][..., i]) for i, k in enumerate(run.estimators)]
@@ -98,13 +114,13 @@ def sizes(run: Simulation) -> Iterator[Chart]:
         yield from _chart(run, "size", caption, run.quantities[name], series)
 
 
-def performance(run: Simulation) -> Iterator[Chart]:
+def performance(run: SimulationRun) -> Iterator[Chart]:
     # A study sized for its power has that power everywhere.
     measures = [m for m in _measures(run) if m.name != "power" or not run.solve.get("power")]
     if not run.view.axis(1):
         if any(np.isfinite(run.values[measure.name]).any() for measure in measures):
             meanings = " ".join(f"{m.quantity.label} is {m.meaning}." for m in measures)
-            caption = f"{meanings} {_BARS} Dotted lines mark no bias and the nominal coverage."
+            caption = f"{meanings} {_BARS} Dotted lines mark no bias and the confidence level."
             draw = partial(_side_by_side, run=run, measures=measures)
             yield Chart("performance", caption, draw, 1.2 + 0.35 * len(run.estimators))
         return
@@ -121,15 +137,16 @@ def performance(run: Simulation) -> Iterator[Chart]:
         yield from _chart(run, measure.name, caption, measure.quantity, series, measure.reference)
 
 
-def truths(run: Simulation) -> Iterator[Chart]:
+def truths(run: SimulationRun) -> Iterator[Chart]:
     if not run.spec["vary"]:
         return
     truth, lower, upper = (run.values[k][..., 0] for k in ("truth", "truth_p2_5", "truth_p97_5"))
-    series = [Series(run.target.label, truth, (lower, upper))]
-    caption = f"The truth differs between studies: the mean {run.target.phrase}, with a bar over "
+    target = run.quantities[run.targets[0]]
+    series = [Series(target.label, truth, (lower, upper))]
+    caption = f"The truth differs between studies: the mean {target.phrase}, with a bar over "
     caption += "the central 95% of studies."
-    if run.yardsticks:
-        ceiling = run.yardsticks[CEILING]
+    if run.subject.ceiling:
+        ceiling = run.yardsticks(run.values)[CEILING]
         lower, _, upper = centiles_of(ceiling)
         series.append(Series(run.quantities[CEILING].label, mean_of_draws(ceiling), (lower, upper)))
         caption += " Its ceiling is shown in the same way."

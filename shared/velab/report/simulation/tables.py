@@ -8,78 +8,72 @@ from velab.report import words
 from velab.report.content import Table
 from velab.report.scenarios.inputs import notes_by_scenario
 from velab.report.simulation.figures import VE
-from velab.report.simulation.run import Simulation
+from velab.report.simulation.run import SimulationRun
 
-Place = tuple[int, int, int]
+Place = tuple[int, int]
 # By heading: a column of `results`, and how to write it.
-Columns = dict[str, tuple[str, Callable[[Simulation, str, Place], str]]]
-_MOST_ROWS = 60
+Columns = dict[str, tuple[str, Callable[[SimulationRun, str, Place], str]]]
 
 
-def _points(run: Simulation, name: str, place: Place) -> str:
-    value = float(run.values[name][place])
+def _points(run: SimulationRun, name: str, place: Place) -> str:
+    value = float(run.listed[name][place])
     return words.NONE if np.isnan(value) else words.number(value, 1, 100)
 
 
-def _with_error(run: Simulation, name: str, place: Place) -> str:
-    text, error = _points(run, name, place), float(run.values[f"{name}_mcse"][place])
+def _with_error(run: SimulationRun, name: str, place: Place) -> str:
+    text, error = _points(run, name, place), float(run.listed[f"{name}_mcse"][place])
     return text if np.isnan(error) else f"{text} ({words.number(error, 2, 100)})"
 
 
-def _whole(run: Simulation, name: str, place: Place) -> str:
-    value = float(run.values[name][place])
+def _whole(run: SimulationRun, name: str, place: Place) -> str:
+    value = float(run.listed[name][place])
     return words.NONE if np.isnan(value) else words.count(value)
 
 
-def _scenarios(run: Simulation) -> list[tuple[int, int]]:
-    """In the run's order, and as many as a table holds."""
-    every = [(panel, position) for panel, position in np.ndindex(run.view.shape)]
-    every.sort(key=run.view.scenarios.item)
-    return every[: _MOST_ROWS // len(run.estimators)]
-
-
-def _heading(run: Simulation, scenario: tuple[int, int]) -> str:
-    settings = [run.quantities[k].setting(float(run.by_scenario[k][scenario])) for k in run.varied]
-    return f"Scenario {run.view.scenarios[scenario]}: {'; '.join(settings)}"
+def _heading(run: SimulationRun, scenario: int) -> str:
+    values = run.parameters(run.listed)
+    settings = [run.quantities[k].setting(float(x[scenario])) for k, x in values.items()]
+    return f"Scenario {run.listed['scenario'][scenario, 0]:.0f}: {'; '.join(settings)}"
 
 
 def _table(
-    run: Simulation,
+    run: SimulationRun,
     caption: str,
     columns: Columns,
     notes: list[str],
 ) -> Table:
     rows: list[list[str]] = []
-    scenarios, alone = _scenarios(run), len(run.estimators) == 1 and run.varied
+    scenarios, alone = range(len(run.listed["scenario"])), len(run.estimators) == 1 and run.varied
     for scenario in scenarios:
         if run.varied and not alone:
             rows.append([_heading(run, scenario)])
         for i, label in enumerate(run.estimators):
-            cells = (write(run, name, (*scenario, i)) for name, write in columns.values())
+            cells = (write(run, name, (scenario, i)) for name, write in columns.values())
             rows.append([_heading(run, scenario) if alone else label, *cells])
     if len(scenarios) < run.size:
         caption += f" It lists {len(scenarios)} of the {run.size:,} scenarios."
     return Table(caption, ["Scenario" if alone else "Estimator", *columns], rows, notes=notes)
 
 
-def size_table(run: Simulation) -> Iterator[Table]:
+def size_table(run: SimulationRun) -> Iterator[Table]:
     if size := run.solve.get("parameter"):
         columns: Columns = {run.quantities[size].label: (size, _whole)}
+        columns |= {f"Expected {name}": (name, _whole) for name in run.design.expected}
         note = f"A dash means that no size up to {run.solve['maximum']:,} was found."
-        notes = [note] * bool(np.isnan(run.values[size]).any())
+        notes = [note] * bool(np.isnan(run.listed[size]).any())
         yield _table(run, "The smallest study that reaches the goal.", columns, notes)
 
 
-def failures_table(run: Simulation) -> Iterator[Table]:
-    if any((run.values[name] > 0).any() for name in ("failed", "unbounded")):
+def failures_table(run: SimulationRun) -> Iterator[Table]:
+    if any((run.listed[name] > 0).any() for name in ("failed", "unbounded")):
         columns: Columns = {
-            "No interval": ("failed", _whole),
-            "An interval with no floor": ("unbounded", _whole),
+            "No confidence interval": ("failed", _whole),
+            "No lower confidence limit": ("unbounded", _whole),
         }
         yield _table(run, f"Failures, in {run.spec['replicates']:,} studies.", columns, [])
 
 
-def performance_table(run: Simulation) -> Table:
+def performance_table(run: SimulationRun) -> Table:
     columns: Columns = {
         "Truth (%)": ("truth", _points),
         "Median estimate (%)": ("median", _points),
@@ -88,20 +82,19 @@ def performance_table(run: Simulation) -> Table:
         "Power (%)": ("power", _with_error),
         "Interval width (points)": ("ci_width", _points),
     }
-    listed = tuple(np.transpose(_scenarios(run)))
     notes = [
         "Points are percentage points of VE. In brackets are Monte Carlo standard errors: how "
         "much a figure would move with another seed.",
-        *notes_by_scenario(*(run.values[k][listed] for k in ("scenario", "note"))),
+        *notes_by_scenario(*(run.listed[k] for k in ("scenario", "note"))),
     ]
     caption = f"Performance over {run.spec['replicates']:,} simulated studies in each scenario."
     return _table(run, caption, columns, notes)
 
 
-def spread_table(run: Simulation) -> Iterator[Table]:
-    def central(run: Simulation, _: str, place: Place) -> str:
+def spread_table(run: SimulationRun) -> Iterator[Table]:
+    def central(run: SimulationRun, _: str, place: Place) -> str:
         return " to ".join(
-            VE.cell(float(run.values[k][place])) for k in ("truth_p2_5", "truth_p97_5")
+            VE.cell(float(run.listed[k][place])) for k in ("truth_p2_5", "truth_p97_5")
         )
 
     if run.spec["vary"]:

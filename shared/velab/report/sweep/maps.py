@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib import ticker
-from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
-from velab.models.terms import Floats
+from velab.arrays import Floats
 from velab.report import words
 from velab.report.content import Chart
 from velab.report.scenarios.grid import View
 from velab.report.scenarios.plots import Scale, number_ticks, panel_rows, panels, wrapped
 from velab.report.scenarios.quantities import Quantity
-from velab.report.sweep.run import Shown, Sweep
+from velab.report.sweep.run import Shown, SweepRun
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+    from matplotlib.figure import Figure
+
 
 _MOST_FIGURES = 3
 # VE has no floor, and one extreme cell must not wash out the rest.
@@ -41,12 +42,14 @@ def _is_written(view: View) -> bool:
     return width * -(-count // rows) <= 12 and height * rows <= 14
 
 
-def _ink(mesh: QuadMesh, value: float) -> str:
+def _ink(mesh: "QuadMesh", value: float) -> str:
     red, green, blue, _ = np.ravel(mesh.to_rgba(np.array([value])))
     return "black" if 0.3 * red + 0.59 * green + 0.11 * blue > 0.47 else "white"
 
 
-def _write(axes: Axes, mesh: QuadMesh, drawn: Floats, quantity: Quantity, values: Floats) -> None:
+def _write(
+    axes: "Axes", mesh: "QuadMesh", drawn: Floats, quantity: Quantity, values: Floats
+) -> None:
     for row, column in np.argwhere(np.isfinite(drawn)):
         ink = _ink(mesh, drawn[row, column])
         text = quantity.cell(float(values[row, column]))
@@ -54,8 +57,10 @@ def _write(axes: Axes, mesh: QuadMesh, drawn: Floats, quantity: Quantity, values
         axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=size)
 
 
-def _contours(axes: Axes, x: Scale, y: Scale, drawn: Floats, mesh: QuadMesh) -> None:
+def _contours(axes: "Axes", x: Scale, y: Scale, drawn: Floats, mesh: "QuadMesh") -> None:
     """They carry the values, and so the sign, into greyscale."""
+    from matplotlib import ticker
+
     finite = drawn[np.isfinite(drawn)]
     if min(drawn.shape) < 2 or not finite.size:
         return
@@ -67,8 +72,11 @@ def _contours(axes: Axes, x: Scale, y: Scale, drawn: Floats, mesh: QuadMesh) -> 
 
 
 def _draw(
-    figure: Figure, view: View, quantity: Quantity, values: Floats, centre: float | None
+    figure: "Figure", view: View, quantity: Quantity, values: Floats, centre: float | None
 ) -> None:
+    from matplotlib.colors import Normalize
+    from matplotlib.patches import Rectangle
+
     written = _is_written(view)
     x, y = (Scale.of(view, place, labelled=14 if written else 3) for place in (2, 1))
     drawn = quantity.drawn(values)
@@ -110,7 +118,7 @@ def _draw(
         bar.ax.axhline(centre, color="black", linewidth=1)
 
 
-def _centre(run: Sweep, shown: Shown, name: str) -> tuple[float | None, str]:
+def _centre(run: SweepRun, shown: Shown, name: str) -> tuple[float | None, str]:
     """The drawn value that means no bias, if there is one, and the key to the colours."""
     if run.quantities[name].unit == "points":
         return 0, " White is 0, red is above it and blue is below."
@@ -124,7 +132,7 @@ def _centre(run: Sweep, shown: Shown, name: str) -> tuple[float | None, str]:
     return None, ""
 
 
-def maps(run: Sweep, shown: Shown) -> Iterator[Chart]:
+def maps(run: SweepRun, shown: Shown) -> Iterator[Chart]:
     view, quantities = shown.view, run.quantities
     drawn = {name: quantities[name].drawn(shown.values[name]) for name in run.outputs(shown)}
     drawn = {name: cells for name, cells in drawn.items() if np.isfinite(cells).any()}

@@ -6,19 +6,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from velab.kinds.sweep.sample import SampleAxis
+from velab.kinds.sweep.spec import Sample
 from velab.limits import NO_LIMITS
 from velab.report.scenarios.grid import Dimension, View, arrays, dimensions_of
-from velab.report.scenarios.subjects import AVERTED, CEILING, computed, quantities_of, subject_of
+from velab.report.scenarios.subjects import (
+    AVERTED,
+    CEILING,
+    parameters_used,
+    quantities_of,
+    subject_of,
+)
+from velab.report.scenarios.yardsticks import computed
 from velab.report.source import Source
 from velab.scenarios.space import find_model
 from velab.specs.convert import convert
-from velab.sweep.sample import SampleAxis
-from velab.sweep.spec import Sample
 
 MOST_POINTS = 2**14
 # Stored parts are this long or longer, unless the run has only one.
 _PART = 2**17
 _FEWEST_TO_DRAW = 15
+_MOST_RECOMPUTED = 2**20
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Shown:
     remarks: str
 
 
-class Sweep:
+class SweepRun:
     def __init__(self, source: Source) -> None:
         self.spec = spec = source.spec
         self.model = model = find_model(spec["model"])
@@ -51,6 +59,15 @@ class Sweep:
         if self.sample:
             names, first = tuple(self.sample["distributions"]), np.arange(min(points, MOST_POINTS))
             self.dimensions.append(Dimension(names, points, first, sampled=True))
+        varied = (name for axis in self.dimensions for name in axis.names)
+        self.used = parameters_used(model, spec, varied)
+        idle = [
+            name
+            for name, (twin, parameter) in self.subject.repeats.items()
+            if twin in self.summary and parameter not in self.used
+        ]
+        # The outputs asked for, without those that only repeat another.
+        self.told = self.ranked([name for name in self.summary if name not in idle])
 
     def ranked(self, names: list[str]) -> list[str]:
         """The most telling first."""
@@ -60,7 +77,7 @@ class Sweep:
     def outputs(self, shown: Shown) -> list[str]:
         """Those asked for, and those that a non-specific VE is judged by."""
         extra = [CEILING, *AVERTED[:2]] if self.subject.ceiling else []
-        return self.ranked([*self.summary, *(name for name in extra if name in shown.values)])
+        return self.ranked([*self.told, *(name for name in extra if name in shown.values)])
 
     def show(self, wanted: View) -> Shown:
         """Read from storage, unless there are no rows or too few are within easy reach."""
@@ -76,6 +93,14 @@ class Sweep:
         stored = arrays(self._results.take(view.scenarios.ravel()), view.shape)
         varied = {name: stored[name] for axis in self.dimensions for name in axis.names}
         return self._shown(view, varied, stored, "")
+
+    def whole(self) -> dict[str, Any] | None:
+        """Every parameter and output in all scenarios, if they can quickly be computed again."""
+        is_complete = all(axis.count == axis.length for axis in self.dimensions)
+        if not (self._computable and is_complete and self.size <= _MOST_RECOMPUTED):
+            return None
+        view = View(self.model, self.dimensions, range(len(self.dimensions)))
+        return computed(self.model, {**self.spec["parameters"], **self._parameters(view)})
 
     def _shown(
         self, view: View, varied: dict[str, Any], stored: dict[str, Any], remark: str

@@ -3,18 +3,22 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from velab.models.terms import Floats
+from velab.arrays import Floats
 from velab.report import words
 from velab.report.content import Chart, Table
 from velab.report.drawing import COLOURS, GREY, MARKERS
 from velab.report.effects import Row
 from velab.report.scenarios.plots import Series, legend, lines, number_ticks, panel_rows, wrapped
 from velab.report.scenarios.quantities import Quantity, centiles_of
-from velab.report.sweep.run import Shown, Sweep
+from velab.report.sweep.run import Shown, SweepRun
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 _MOST_OUTPUTS = 3
 _CENTILES = ("p2_5", "median", "p97_5")
@@ -22,7 +26,7 @@ _ORDERS = {"first_order": "Alone (first order)", "total_order": "With interactio
 _SHARE = Quantity("Share of the variance", "fraction")
 
 
-def _drawable(run: Sweep, shown: Shown) -> list[str]:
+def _drawable(run: SweepRun, shown: Shown) -> list[str]:
     """The first output that has values, and the next that vary."""
     drawn = {name: run.quantities[name].drawn(shown.values[name]) for name in run.outputs(shown)}
     names = [name for name, values in drawn.items() if np.isfinite(values).any()]
@@ -30,7 +34,7 @@ def _drawable(run: Sweep, shown: Shown) -> list[str]:
     return [*names[:1], *varying][:_MOST_OUTPUTS]
 
 
-def _histogram(figure: Figure, quantity: Quantity, values: Floats, centiles: Floats) -> None:
+def _histogram(figure: "Figure", quantity: Quantity, values: Floats, centiles: Floats) -> None:
     drawn = quantity.drawn(values)
     drawn = drawn[np.isfinite(drawn)]
     least, most = np.percentile(drawn, [0.1, 99.9] if drawn.size > 1000 else [0, 100])
@@ -56,7 +60,7 @@ def _histogram(figure: Figure, quantity: Quantity, values: Floats, centiles: Flo
     legend(figure, *axes.get_legend_handles_labels())
 
 
-def distributions(run: Sweep, shown: Shown) -> Iterator[Chart]:
+def distributions(run: SweepRun, shown: Shown) -> Iterator[Chart]:
     for name in _drawable(run, shown):
         quantity, values = run.quantities[name], shown.values[name].ravel()
         centiles = centiles_of(values)
@@ -69,7 +73,7 @@ def distributions(run: Sweep, shown: Shown) -> Iterator[Chart]:
         yield Chart(name, caption + shown.remarks, draw, 3.1, reflows=True)
 
 
-def intervals(run: Sweep, shown: Shown) -> Iterator[Chart]:
+def intervals(run: SweepRun, shown: Shown) -> Iterator[Chart]:
     """Of a sample crossed with a grid or with listed scenarios."""
     for name in _drawable(run, shown):
         y = run.quantities[name]
@@ -82,7 +86,7 @@ def intervals(run: Sweep, shown: Shown) -> Iterator[Chart]:
         yield Chart(name, caption, draw, 1.6 + 2 * panel_rows(count), reflows=count == 1)
 
 
-def _indices(figure: Figure, labels: Sequence[str], rows: Sequence[Row]) -> None:
+def _indices(figure: "Figure", labels: Sequence[str], rows: Sequence[Row]) -> None:
     axes, places = figure.subplots(), np.arange(len(rows))
     for i, (order, label) in enumerate(_ORDERS.items()):
         index, lower, upper = (
@@ -102,7 +106,7 @@ def _indices(figure: Figure, labels: Sequence[str], rows: Sequence[Row]) -> None
     legend(figure, *axes.get_legend_handles_labels())
 
 
-def ranked_indices(run: Sweep, rows: Sequence[Row]) -> dict[str, list[Row]]:
+def ranked_indices(run: SweepRun, rows: Sequence[Row]) -> dict[str, list[Row]]:
     """By output that has indices, with the most influential parameter first."""
     known = [row for row in rows if row["total_order"] is not None]
     known.sort(key=lambda row: -row["total_order"])
@@ -115,7 +119,7 @@ def _with_limits(row: Row, order: str) -> str:
     return f"{index} ({lower} to {upper})"
 
 
-def sensitivity(run: Sweep, rows: Sequence[Row]) -> Iterator[str | Chart | Table]:
+def sensitivity(run: SweepRun, rows: Sequence[Row]) -> Iterator[str | Chart | Table]:
     quantities, ranked = run.quantities, ranked_indices(run, rows)
     notes = {f"{quantities[row['output']].label}: {row['note']}": 0 for row in rows if row["note"]}
     if not ranked:
@@ -128,7 +132,9 @@ def sensitivity(run: Sweep, rows: Sequence[Row]) -> Iterator[str | Chart | Table
     )
     name, first = next(iter(ranked.items()))
     labels = [quantities[row["parameter"]].label for row in first]
-    caption = f"What drives the {quantities[name].phrase}: Sobol indices with 95% limits."
+    caption = (
+        f"What drives the {quantities[name].phrase}: Sobol indices with 95% confidence limits."
+    )
     draw = partial(_indices, labels=labels, rows=first)
     yield Chart("sensitivity", caption, draw, 1.2 + 0.42 * len(first), reflows=True)
     cells = []
@@ -137,5 +143,5 @@ def sensitivity(run: Sweep, rows: Sequence[Row]) -> Iterator[str | Chart | Table
         for row in found:
             label = quantities[row["parameter"]].label
             cells.append([label, *(_with_limits(row, order) for order in _ORDERS)])
-    caption = "Sobol indices, in percent of the variance, with 95% limits."
+    caption = "Sobol indices, in percent of the variance, with 95% confidence limits."
     yield Table(caption, ["Parameter", *_ORDERS.values()], cells, notes=list(notes))

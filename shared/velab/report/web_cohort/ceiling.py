@@ -9,7 +9,8 @@ from velab.report.web_cohort import wording
 
 _WHY = (
     "Other infections cause the same symptoms, so even a vaccine that stopped every influenza "
-    "infection would have a VE under 100% against this illness."
+    "infection would have a VE below 100% against this illness. This highest possible VE is "
+    "called the ceiling."
 )
 
 
@@ -22,11 +23,15 @@ def of(spec: Row, row: Row) -> float | None:
 
 
 def summary(spec: Row, row: Row | None) -> str:
+    """Empty unless the endpoint is known to be non-specific."""
     if not spec["attack_rate"]:
+        if not wording.is_of_symptoms(spec, row["definition"] if row else spec["main_definition"]):
+            return ""
         return (
             f"{_WHY} To see that ceiling, and the VE against infection that the estimate implies, "
-            "add to the spec attack_rate (the risk of infection if unvaccinated) and "
-            "relative_risk (of being a case, infected over uninfected)."
+            "add two values to the spec: attack_rate (the risk of infection in the unvaccinated) "
+            "and relative_risk (how many times more often infected people are cases than "
+            "uninfected people)."
         )
     if row is None or (most := of(spec, row)) is None:
         return f"{_WHY} The spec's assumptions give that ceiling for the main outcome only."
@@ -35,7 +40,7 @@ def summary(spec: Row, row: Row | None) -> str:
         return f"{text}, and the implied VE against infection is {ve_phrase(implied, spec)}."
     if row["ve_corrected"] is None:
         return f"{text}."
-    return f"{text}. No VE against infection explains the estimate on those assumptions."
+    return f"{text}. With those assumptions, no VE against infection explains the estimate."
 
 
 def assumed(spec: Row) -> str:
@@ -61,7 +66,10 @@ def tables(spec: Row, results: Sequence[Row]) -> list[Table]:
     ]
     if not lines:
         return []
-    notes = [f"Assuming that {assumed(spec)}. The limits take these assumptions as exact."]
+    notes = [
+        f"This assumes that {assumed(spec)}. The confidence intervals do not include uncertainty "
+        "about these assumptions."
+    ]
     unexplained = [
         wording.analysis(spec, row)
         for row in rows

@@ -2,26 +2,26 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from velab.report.content import Chart, Table
 from velab.report.drawing import COLOURS, GREY
 from velab.report.effects import (
     Interval,
     Row,
-    arms,
     axis_start,
-    ci,
     confidence,
     footnotes,
-    out_of,
-    ve_cell,
     ve_percent,
 )
-from velab.report.web_cohort import ceiling, wording
+from velab.report.web_cohort import ceiling, tables, wording
 from velab.report.words import count
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 MOST_LISTED = 60
 
@@ -33,7 +33,7 @@ def chart(spec: Row, rows: Sequence[Row]) -> Chart:
     value, lower, upper = 100 * np.array(estimates, float).T
     band = f"{confidence(spec)} confidence interval"
 
-    def draw(figure: Figure) -> None:
+    def draw(figure: "Figure") -> None:
         axes, blue = figure.subplots(), COLOURS[0]
         few = len(rows) <= MOST_LISTED
         axes.axhline(0, color=GREY, linewidth=0.8)
@@ -46,7 +46,7 @@ def chart(spec: Row, rows: Sequence[Row]) -> Chart:
             label = f"Ceiling ({ve_percent(most)})"
             axes.axhline(100 * most, color=COLOURS[1], linestyle=":", linewidth=2, label=label)
         for marked, marker, colour, label in (
-            (lower < start, "v", blue, "Runs off the scale"),
+            (lower < start, "v", blue, "Goes below the axis"),
             (np.isnan(value), "x", GREY, "No estimate"),
         ):
             if marked.any():
@@ -77,26 +77,14 @@ def chart(spec: Row, rows: Sequence[Row]) -> Chart:
 
 
 def table(spec: Row, rows: Sequence[Row]) -> Table:
-    caption = f"{wording.analysis(spec, rows[-1])}: the estimate on each date."
+    caption = f"{wording.analysis(spec, rows[-1])}: the cumulative estimate on each date."
     if len(rows) > MOST_LISTED:
         caption += f" These are the last {MOST_LISTED} of {count(len(rows))} dates."
     rows = rows[-MOST_LISTED:]
     missing = (row for row in rows if row["ve_corrected"] is None)
     return Table(
         caption,
-        [
-            "Data received by",
-            "Vaccinated: cases / all",
-            "Unvaccinated: cases / all",
-            f"Corrected VE {ci(spec)}",
-        ],
-        [
-            [
-                wording.day(row["as_of"]),
-                *(out_of(*arm) for arm in arms(row)),
-                ve_cell(Interval.of(row, "ve_corrected")),
-            ]
-            for row in rows
-        ],
-        notes=footnotes((wording.day(row["as_of"]), row["note"]) for row in missing),
+        ["Data received by", *tables.heads(spec)],
+        [[wording.day(row["as_of"]), *tables.cells(row)] for row in rows],
+        notes=[tables.KEY, *footnotes((wording.day(row["as_of"]), row["note"]) for row in missing)],
     )

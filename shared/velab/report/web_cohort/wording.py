@@ -5,11 +5,14 @@ from datetime import date
 
 import msgspec
 
+from velab.analysis.cautions import about
 from velab.errors import RunWarning
+from velab.kinds.web_cohort.plan import DEFINITIONS
+from velab.kinds.web_cohort.spec import any_of_groups
 from velab.report.effects import Row
-from velab.report.flow_chart import Step
+from velab.report.flow_chart import StepWords
 from velab.report.words import series
-from velab.web_cohort.plan import DEFINITIONS
+from velab.specs.display import Display, DisplayNames
 
 _QUESTIONS = {
     **{name: name for name in ("fever", "chills", "sneezing", "cough", "headache")},
@@ -29,7 +32,7 @@ _QUESTIONS = {
     "age": "age in years",
     "age_group": "age group",
     "child": "a child under five at home",
-    "colds": "colds a year",
+    "colds": "colds per year",
     "asthma": "medication for asthma",
     "diabetes": "medication for diabetes",
     "lung": "medication for a lung disorder",
@@ -49,6 +52,10 @@ def day(iso: str) -> str:
     return f"{found.day} {_MONTHS.split()[found.month - 1]} {found.year}"
 
 
+def display(spec: Row) -> DisplayNames:
+    return DisplayNames(msgspec.convert(spec.get("display"), Display))
+
+
 def question(name: str) -> str:
     return _QUESTIONS.get(name) or f"“{name}”"
 
@@ -58,16 +65,18 @@ def variable(name: str) -> str:
     return _QUESTIONS.get(name, "").removeprefix("a ").capitalize() or name
 
 
+def _choices(criteria: Row) -> list[list[str]]:
+    return any_of_groups(criteria.get("any_of", []))
+
+
 def _conditions(criteria: Row, more: list[str]) -> str:
     """`more` are conditions already in words."""
-    any_of = criteria.get("any_of", [])
-    groups = [any_of] if any_of and isinstance(any_of[0], str) else any_of
     needed = [
         *map(question, criteria.get("all_of", [])),
         *(f"absence of {question(name)}" for name in criteria.get("none_of", [])),
         *more,
     ]
-    choices = (series([question(name) for name in group]) for group in groups)
+    choices = (series([question(name) for name in group]) for group in _choices(criteria))
     parts = [series(needed), *(f"at least one of {choice}" for choice in choices)]
     return "; and ".join(filter(None, parts))
 
@@ -78,6 +87,13 @@ def definition(spec: Row, name: str) -> str:
     least = criteria.get("min_temperature")
     fever = [f"a temperature of at least {least:g}\u00a0°C"] if least else []
     return _conditions(criteria, fever)
+
+
+def is_of_symptoms(spec: Row, name: str) -> bool:
+    """False if every case must say yes to a question of the user's own, which may be a test."""
+    criteria = spec["definitions"][name]
+    groups = [*([x] for x in criteria.get("all_of", [])), *_choices(criteria)]
+    return all(any(x in _QUESTIONS for x in group) for group in groups)
 
 
 def definition_name(spec: Row, name: str) -> str:
@@ -129,47 +145,50 @@ def analysis(spec: Row, row: Row) -> str:
 def warnings(spec: Row, found: Sequence[RunWarning], results: Sequence[Row]) -> list[RunWarning]:
     """Each names its analysis as the figures do. Those that leave VE sound come last."""
     labels = {row["analysis"]: analysis(spec, row) for row in results}
-    reworded = []
-    for warning in sorted(found, key=lambda w: w.code in ("separation", "dropped_covariate")):
-        name, colon, rest = warning.message.replace("age_group", "age group").partition(": ")
-        reworded.append(RunWarning(warning.code, labels.get(name, name) + colon + rest))
-    return reworded
+    return [
+        about([labels.get(name, name) for name in w.groups], w) if w.groups else w
+        for w in sorted(found, key=lambda w: w.code in ("separation", "dropped_covariate"))
+    ]
 
 
-def steps(spec: Row, as_of: str | None) -> dict[str, Step]:
+def steps(spec: Row, as_of: str | None) -> dict[str, StepWords]:
     rules, end = spec["rules"], date.fromisoformat(spec["epidemic"]["end"])
-    span = Step(
+    span = StepWords(
         "Reported before and after the epidemic", "No report before the epidemic, or none after"
     )
     if as_of and (date.fromisoformat(as_of) - end).days < rules["real_time_days"]:
-        span = Step("Reported before the epidemic", "No report before the epidemic")
+        span = StepWords("Reported before the epidemic", "No report before the epidemic")
     reports = f"{rules['min_reports']} reports, {rules['report_spacing_days']} or more days apart"
     return {
-        "registered": Step("Registered", "No intake questionnaire"),
-        "three_reports": Step("Reported often enough", f"Fewer than {reports}"),
+        "registered": StepWords("Registered", "No intake questionnaire"),
+        "three_reports": StepWords("Reported often enough", f"Fewer than {reports}"),
         "before_and_after": span,
-        "regular": Step(
+        "regular": StepWords(
             "Reported regularly",
             f"No report for {rules['silent_days']} or more days of the epidemic",
         ),
-        "stable_vaccination": Step(
+        "stable_vaccination": StepWords(
             "One vaccination status throughout",
-            f"Vaccinated during the epidemic, under {rules['protection_days']} days before it, or "
-            "at an unknown time",
+            f"Vaccinated during the epidemic, less than {rules['protection_days']} days before it, "
+            "or at an unknown time",
         ),
-        "complete": Step("Complete answers", "Vaccination, age, sex or a covariate unknown"),
+        "complete": StepWords("Complete answers", "Vaccination, age, sex or a covariate unknown"),
     }
 
 
 def method(spec: Row) -> str:
     names = [x if isinstance(x, str) else x["name"] for x in spec["covariates"]]
-    words = [question(name).replace("age in years", "age") for name in names]
+    labels = {name: display(spec).column(name) for name in names}
+    words = [
+        question(name).replace("age in years", "age") if label == name else f"“{label}”"
+        for name, label in labels.items()
+    ]
     adjusted = f"adjusted for {'; '.join(words)}" if words else "not adjusted for anything"
     weighted = "weighted to the population by age and sex" if spec["population"] else "unweighted"
     return (
-        "VE is one minus the ratio of risks, vaccinated over unvaccinated, which Zhang and Yu's "
-        f"formula gives from the odds ratio of a logistic regression. That is {weighted}, and "
-        f"{adjusted}."
+        "Corrected VE is one minus the risk ratio, which is the risk in the vaccinated divided by "
+        "the risk in the unvaccinated. The formula of Zhang and Yu gives the risk ratio from the "
+        f"odds ratio of a logistic regression. The regression is {weighted}, and {adjusted}."
     )
 
 
@@ -178,22 +197,23 @@ def assumptions(spec: Row) -> list[str]:
     found = [
         "Beyond what was adjusted for, the vaccinated and the unvaccinated would have had the "
         "same risk of illness. People chose whether to be vaccinated.",
-        "Symptoms and vaccination are self-reported, with no laboratory test, and both arms "
-        "report alike.",
-        "Leaving out irregular and incomplete participants adds no bias. Volunteers are not a "
-        "random sample, "
+        "Illness and vaccination are self-reported. The vaccinated and the unvaccinated report "
+        "their illnesses in the same way.",
+        "Leaving out participants who reported irregularly, or whose answers were incomplete, "
+        "adds no bias. Volunteers are not a random sample, "
         + (
             "and the weights correct for age and sex only."
             if spec["population"]
             else "and no weights were used, so the result describes the participants."
         ),
-        f"A dose protects from {rules['protection_days']} days after it is given, and evenly "
-        "throughout the epidemic.",
-        "The model is right, with one odds ratio for everyone in an analysis. Participants are "
-        "independent, even within a household.",
-        "The limits use the survey variance, which allows for unequal weights."
+        f"A dose protects from {rules['protection_days']} days after it is given, and its "
+        "protection is constant throughout the epidemic.",
+        "The model is correct: the odds ratio is the same for everyone in an analysis. "
+        "Participants are independent, even within a household.",
+        "The confidence intervals use the survey variance, which allows for unequal weights."
         if spec["variance"] == "design"
-        else "The limits use the binomial variance, which is too narrow where weights differ.",
+        else "The confidence intervals use the binomial variance, so they are too narrow if the "
+        "weights are unequal.",
     ]
     if spec["as_of"]:
         found.append("Each date's estimate uses only the questionnaires received by that date.")

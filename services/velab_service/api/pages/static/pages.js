@@ -1,10 +1,9 @@
-// Keeps the parts marked data-live current while a run is active.
-async function refresh() {
-  if (!document.querySelector("[data-active]")) return;
+// Fetches a page, and takes from it the parts marked data-live. Returns whether that worked.
+async function showLatest(url) {
   let reply = null;
   try {
-    reply = await fetch(location.href);
-    if (reply.status === 401 || reply.status === 404) return location.reload();
+    reply = await fetch(url);
+    if (reply.status === 401 || reply.status === 404) location.reload();
     const latest = new DOMParser().parseFromString(await reply.text(), "text/html");
     for (const shown of document.querySelectorAll("[data-live]")) {
       const fresh = latest.getElementById(shown.id);
@@ -14,7 +13,16 @@ async function refresh() {
   } catch {
     reply = null;
   }
-  document.getElementById("offline").hidden = Boolean(reply?.ok);
+  // A form with faults comes with the status 422, and is an answer too.
+  const answered = Boolean(reply?.ok) || reply?.status === 422;
+  document.getElementById("offline").hidden = answered;
+  return answered;
+}
+
+// Keeps the page current while a run is active.
+async function refresh() {
+  if (!document.querySelector("[data-active]")) return;
+  await showLatest(location.href);
   setTimeout(refresh, document.hidden ? 5000 : 700);
 }
 setTimeout(refresh, 300);

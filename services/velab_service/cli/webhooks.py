@@ -1,0 +1,50 @@
+"""Commands that manage webhooks."""
+
+import click
+
+from velab_service.cli.runs import connect, server_option
+
+
+@click.group()
+def webhooks() -> None:
+    """Create, list and delete the URLs that are called when your runs end."""
+
+
+@webhooks.command()
+@click.argument("url")
+@server_option
+def create(url: str, server: str | None) -> None:
+    """Have URL called whenever one of your runs ends, and print the secret that signs the calls."""
+    with connect(server) as client:
+        webhook = client.create_webhook(url)
+        click.echo(webhook["secret"])
+        click.echo(f"This is the secret of {webhook['id']}. It cannot be shown again.", err=True)
+
+
+@webhooks.command("list")
+@server_option
+def list_webhooks(server: str | None) -> None:
+    """List webhooks, newest first, with their deliveries that have not arrived yet."""
+    from velab_service.cli.display import minute, show_rows, tell
+
+    with connect(server) as client:
+        rows = [
+            {key: webhook[key] for key in ("id", "url", "waiting", "failure")}
+            | {"created (UTC)": minute(webhook["created_at"])}
+            for webhook in client.webhooks()
+        ]
+    if rows:
+        show_rows(rows)
+    else:
+        tell("There are no webhooks.")
+
+
+@webhooks.command()
+@click.argument("webhook_ids", nargs=-1, required=True)
+@server_option
+def delete(webhook_ids: tuple[str, ...], server: str | None) -> None:
+    """Delete webhooks, and their deliveries that have not arrived yet."""
+    with connect(server) as client:
+        for webhook_id in webhook_ids:
+            client.delete_webhook(webhook_id)
+            click.echo(f"{webhook_id}: deleted")

@@ -1,0 +1,1 @@
+"""Signed calls to an owner's URLs when their runs end."""

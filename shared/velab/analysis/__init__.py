@@ -1,0 +1,1 @@
+"""From a line list to VE, whichever kind of run read it."""

@@ -1,0 +1,321 @@
+"""A dataset's column, read as whatever the analysis needs it to be.
+
+Cells stay text until then, so nothing is lost to a wrong guess of type. Each distinct text is
+interpreted once, and a cell that cannot be is reported with its row and column.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from velab.arrays import Flags, Floats, Ints
+from velab.datasets import dates, numerals
+from velab.datasets.options import how_to_set
+from velab.datasets.texts import are_bare, as_flags, encoded
+from velab.datasets.words import FALSE, NO, TRUE, YES
+from velab.errors import InputError, quote
+from velab.threads import cached_property
+
+Cell = str | int | float | bool | None
+
+MISSING = ("na", "n/a", "#n/a", "nan", "nat", "<na>", "none", "null", "\\n", ".")
+NO_DATE = "If it stands for no date, list it in the file's option missing."
+
+
+class Conventions(NamedTuple):
+    """A file's ways. `decimal` and `date_order` are as the user set them, or else None; the
+    `usual_` ones are what the file's other columns show."""
+
+    decimal: str | None = None
+    date_order: str | None = None
+    usual_decimal: str | None = None
+    usual_date_order: str | None = None
+    # With nothing else to go by, 1.234 is a decimal, except in a file with semicolons.
+    point_is_decimal: bool = True
+    missing: tuple[str, ...] = MISSING
+
+
+class Categories(NamedTuple):
+    """Each row's position in `levels`, or -1 if it is missing."""
+
+    codes: Ints
+    levels: list[str]
+
+
+def _folded(texts: pa.Array) -> pa.Array:
+    """Without the differences that mean nothing: case, spaces, curly apostrophes, 1.0 for 1."""
+    if are_bare(texts):
+        folded = pc.ascii_lower(texts)
+    else:
+        texts = pc.replace_substring_regex(texts, r"[\x{2018}\x{2019}\x{2bc}\x{b4}]", "'")
+        folded = pc.utf8_lower(pc.utf8_normalize(texts, "NFKC"))
+        folded = pc.replace_substring_regex(folded, r"[\s\x{a0}]+", " ")
+    if not any(pc.match_substring(folded, zero).true_count for zero in (".0", ",0")):
+        return folded
+    # Three zeros may be thousands. SPSS writes 0 as .00.
+    folded = pc.replace_substring_regex(folded, r"^(0?[.,]0+)$", "0")
+    return pc.replace_substring_regex(folded, r"^(-?\d+)[.,](00?|0{4,})$", r"\1")
+
+
+def as_text(value: Cell) -> str:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    return "" if value is None else str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Row i holds `texts[codes[i]]`, and is row `row_numbers[i]` of the user's file.
+
+    `order` has the texts in the order that the source states, and is empty if it states none.
+    It may have texts whose rows have been filtered out.
+    """
+
+    dataset: str
+    name: str
+    texts: pa.Array
+    codes: NDArray[np.int32]
+    row_numbers: NDArray[np.int32]
+    conventions: Conventions
+    order: tuple[str, ...] = ()
+
+    def place(self, row: int) -> str:
+        return f"{self.dataset}, row {self.row_numbers[row]}, column {self.name[:100]}"
+
+    def error(self, rows: Flags, reason: str) -> InputError:
+        """The error for the first of `rows`. `reason` follows the quoted cell."""
+        first, others = int(rows.argmax()), int(rows.sum()) - 1
+        more = f" ({others:,} more like it.)" if others else ""
+        cell, row = self.texts[self.codes[first]].as_py(), int(self.row_numbers[first])
+        facts = {"table": self.dataset, "row": row, "column": self.name, "values": (cell[:100],)}
+        return InputError(self.place(first), f"{quote(cell)} {reason}{more}", "bad_cell", **facts)
+
+    def _refuse(self, distinct: Flags, reason: str) -> None:
+        if distinct.any():
+            raise self.error(distinct[self.codes], reason)
+
+    def _refuse_rounded(self, what: str) -> None:
+        rounded = numerals.matching(self.texts, r"^\d[.,]\d{1,6}E\+\d\d$")
+        self._refuse(rounded, f"is {what} that a spreadsheet has rounded. Export it as text.")
+
+    def _is_one_of(self, words: Iterable[str]) -> Flags:
+        wanted = _folded(pa.array([word.strip() for word in words], pa.string()))
+        return as_flags(pc.is_in(self._keys, wanted))
+
+    @cached_property
+    def _keys(self) -> pa.Array:
+        return _folded(self.texts)
+
+    @cached_property
+    def _absent(self) -> Flags:
+        words = [word.strip().lower() for word in ("", *self.conventions.missing)]
+        short = as_flags(pc.less_equal(pc.utf8_length(self.texts), max(map(len, words))))
+        absent = np.zeros(len(short), bool)
+        absent[short] = as_flags(pc.is_in(pc.utf8_lower(self.texts.filter(short)), pa.array(words)))
+        return absent
+
+    @property
+    def _present(self) -> pa.Array:
+        return self.texts.filter(~self._absent) if self._absent.any() else self.texts
+
+    def _spread(self, present: NDArray[np.generic], absent: object) -> NDArray[np.generic]:
+        """From a value per text that is present, to one per text."""
+        values = np.full(len(self.texts), absent, present.dtype)
+        values[~self._absent] = present
+        return values
+
+    @cached_property
+    def missing(self) -> Flags:
+        return self._absent[self.codes] if self._absent.any() else np.zeros(len(self.codes), bool)
+
+    def missing_words(self) -> list[str]:
+        """The words, such as None, that count as missing here and might be meant as values."""
+        return [text for text in self.texts.filter(self._absent).to_pylist() if text]
+
+    def found(self) -> str:
+        """The values in the column, for a message."""
+        shown, rest = self._present[:20].to_pylist(), len(self._present) - 20
+        more = f" and {rest:,} more" if rest > 0 else ""
+        return (", ".join(map(quote, shown)) or "none") + more
+
+    def matches(self, values: Iterable[Cell]) -> Flags:
+        """The rows that hold one of `values`, ignoring case and spaces; 1 matches "1.0" and true.
+
+        A word for a missing value matches too, if it is listed.
+        """
+        words = {as_text(value).strip().lower() for value in values}
+        for synonyms in ({"1", "true"}, {"0", "false"}):
+            words |= synonyms if words & synonyms else set()
+        padded = [f"{zeros}{word}" for word in words if word.isdecimal() for zeros in ("0", "00")]
+        commas = [word.replace(".", ",") for word in words if re.fullmatch(r"-?\d+\.\d\d?", word)]
+        return self._is_one_of([*words, *padded, *commas])[self.codes]
+
+    def yes_no(self, advice: str = "") -> NDArray[np.int8]:
+        """1, 0, or -1 if missing, from ordinary spellings: 1/0, yes/no, t/f, oui/non..."""
+        yes, no = self._is_one_of(("1", *YES, *TRUE)), self._is_one_of(("0", *NO, *FALSE))
+        unknown = ~(yes | no | self._absent)
+        if unknown.any():
+            reason = f"is not yes or no. The values found: {self.found()}. {advice}"
+            self._refuse(unknown, reason.strip())
+        return np.where(self._absent, -1, yes).astype(np.int8)[self.codes]
+
+    def categories(self) -> Categories:
+        """Levels that differ only in case or spaces are one, spelt as first met. They are in
+        order of their numbers if all are numbers, and otherwise alphabetical."""
+        keys = encoded(self._keys.filter(~self._absent))
+        groups = keys.indices.to_numpy()
+        numbers = numerals.parse(pc.replace_substring(keys.dictionary, ",", "."), ".")
+        order = pc.sort_indices(keys.dictionary).to_numpy()
+        if not np.isnan(numbers).any():
+            order = order[numbers[order].argsort(kind="stable")]
+        spellings = self._present.take(np.unique(groups, return_index=True)[1][order])
+        codes = self._spread(order.argsort().astype(np.int32)[groups], -1)
+        return Categories(codes.astype(np.int32)[self.codes], spellings.to_pylist())
+
+    def identifiers(self) -> pa.DictionaryArray:
+        """Text as written, null if missing, so 007 is not 7. But 7.0, from a data frame, is."""
+        self._refuse_rounded("an identifier")
+        texts = self.texts
+        if pc.ends_with(texts, ".0").true_count:
+            texts = pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1")
+        distinct = encoded(texts)
+        indices = pa.array(distinct.indices.to_numpy()[self.codes], mask=self.missing)
+        return pa.DictionaryArray.from_arrays(indices, distinct.dictionary)
+
+    @cached_property
+    def _spelt_as_number(self) -> Flags:
+        return numerals.spelt_with_either(self.texts)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether every cell that is not missing is a number."""
+        return bool((self._spelt_as_number | self._absent).all())
+
+    @property
+    def numeric_share(self) -> float:
+        """The share of numbers among the cells that are not missing. Near 1 suggests a typo."""
+        present = self.codes[~self.missing]
+        return float(self._spelt_as_number[present].mean()) if present.size else 0.0
+
+    def numbers(self) -> NDArray[np.float64]:
+        """NaN where missing."""
+        return self._numbers(self.conventions.point_is_decimal)
+
+    def counts(self) -> Floats:
+        """As `numbers`, for numbers of people: 12.000 is not taken to be 12 without evidence."""
+        return self._numbers(point_is_decimal=False)
+
+    def _numbers(self, point_is_decimal: bool) -> Floats:
+        mark = self.conventions.decimal or self._decimal_mark(point_is_decimal)
+        numbers = numerals.parse(self.texts, mark)
+        bad = np.isnan(numbers) & ~self._absent
+        if bad.any():
+            self._refuse(bad & ~self._spelt_as_number, "is not a number.")
+            self._refuse(bad, f'is not a finite number with "{mark}" as the decimal mark.')
+        numbers[self._absent] = np.nan
+        return numbers[self.codes]
+
+    def _decimal_mark(self, point_is_decimal: bool) -> str:
+        shown = numerals.marks_shown(self._present)
+        if len(shown) == 1:
+            return shown.pop()
+        if usual := self.conventions.usual_decimal:
+            return usual
+        unsure = numerals.either_way(self.texts) & ~self._absent
+        if point_is_decimal:
+            unsure &= numerals.matching(self.texts, ",")
+        advice = how_to_set("decimal", ".", ",")
+        self._refuse(unsure, f"could have a decimal mark or a thousands mark. {advice}")
+        return "."
+
+    def times(
+        self,
+        *,
+        timezone: str = "UTC",
+        months: bool = False,
+        latest_year: int = 2068,
+        any_year: bool = False,
+    ) -> dates.Times:
+        """Dates and times as written, to the microsecond; NaT where missing.
+
+        `timezone` places Unix seconds. With `months`, 1969-04 is the first of that month. A
+        two-digit year is the latest that is not after `latest_year`. A year such as 0213 is
+        refused, unless `any_year` is set.
+        """
+        times = self.times_of_texts(timezone, months, latest_year, any_year)
+        return (self._on_their_days(times) if months else times)[self.codes]
+
+    def days(self, *, timezone: str = "UTC", any_year: bool = False) -> dates.Times:
+        return self.days_of_texts(timezone, any_year)[self.codes]
+
+    def days_of_texts(self, timezone: str = "UTC", any_year: bool = False) -> dates.Times:
+        times = self.times_of_texts(timezone, any_year=any_year)
+        return self._on_their_days(times).astype("datetime64[D]")
+
+    def months_of_texts(self, timezone: str, latest_year: int) -> dates.Times:
+        """As `days_of_texts`, for dates that may give only the month."""
+        return self._on_their_days(self.times_of_texts(timezone, True, latest_year))
+
+    def _on_their_days(self, times: dates.Times) -> dates.Times:
+        """Unix seconds at local midnight mean the day that starts then, in whatever zone."""
+        early = dates.midnights_further_east(times)
+        if not early.any():
+            return times
+        early &= dates.are_unix(self.texts)
+        return np.where(early, times.astype("datetime64[D]") + np.timedelta64(1, "D"), times)
+
+    @cached_property
+    def _times_read(self) -> dict[tuple[str, bool, int, bool], dates.Times]:
+        return {}
+
+    def times_of_texts(
+        self,
+        timezone: str = "UTC",
+        months: bool = False,
+        latest_year: int = 2068,
+        any_year: bool = False,
+    ) -> dates.Times:
+        """A time for each of `texts`. See `times` for the options."""
+        options = (timezone, months, latest_year, any_year)
+        if options not in self._times_read:
+            self._times_read[options] = self._read_times(*options)
+        return self._times_read[options]
+
+    def _date_order(self) -> str:
+        if self.conventions.date_order:
+            return self.conventions.date_order
+        shown, matters, year_first = dates.order_of(self._present)
+        reason = 'could start or end with its year. Set date_order to "ymd" or "dmy".'
+        self._refuse(self._spread(year_first, False).astype(bool), reason)
+        if order := min(shown) if shown else self.conventions.usual_date_order:
+            return order
+        reason = "could be day-first or month-first, as could every date in the column."
+        unsure = self._spread(matters, False).astype(bool)
+        self._refuse(unsure, f'{reason} Set date_order to "dmy" or "mdy".')
+        return "dmy"
+
+    def _read_times(
+        self, timezone: str, months: bool, latest_year: int, any_year: bool
+    ) -> dates.Times:
+        self._refuse_rounded("a time")
+        order = self._date_order()
+        present = dates.parse(
+            self._present, order, timezone=timezone, months=months, latest_year=latest_year
+        )
+        times = self._spread(present, "NaT").astype(present.dtype)
+        bad = (np.isnat(times) if any_year else ~dates.plausible(times)) & ~self._absent
+        if bad.any():
+            codes = numerals.matching(self.texts, r"9999|8888|0000|0001|1753|^-?\d{1,3}$")
+            self._refuse(bad & codes, f"is not a date. {NO_DATE}")
+            reason = f'is not a date in the order "{order}".'
+            self._refuse(bad & dates.order_of(self.texts).matters, reason)
+            self._refuse(bad, "is not a date.")
+        return times

@@ -1,0 +1,155 @@
+"""A user's table: named columns of text, with how the file was read.
+
+Stored form: an Arrow IPC stream whose first column is the rows' numbers in the user's file, and
+whose others are dictionaries of text, with codes of any width, marked as ordered where the source
+stated an order. Each value in its metadata is JSON.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import IO, Annotated, Self
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from velab.arrays import Flags
+from velab.datasets.column import Column, Conventions
+from velab.datasets.sheet_errors import refuse_errors
+from velab.errors import InputError, RunWarning, not_one_of, quote
+from velab.specs.display import folded
+from velab.tables.parts import COMPRESSED
+
+NO_ROWS = "there are column names but no rows."
+# A column with more values is a measurement with a few labels, not a list of levels.
+_MOST_ORDERED = 10_000
+
+
+class Reading(msgspec.Struct, frozen=True):
+    """How a file was read. Null is what does not apply, or what the file does not show."""
+
+    format: Annotated[str, msgspec.Meta(description="The file was read as this format.")]
+    compression: Annotated[
+        str | None, msgspec.Meta(description="The file was compressed in this way.")
+    ] = None
+    encoding: Annotated[
+        str | None, msgspec.Meta(description="The text was read with this encoding.")
+    ] = None
+    delimiter: Annotated[
+        str | None, msgspec.Meta(description="This character separates the cells.")
+    ] = None
+    decimal: Annotated[str | None, msgspec.Meta(description="Numbers have this decimal mark.")] = (
+        None
+    )
+    date_order: Annotated[
+        str | None, msgspec.Meta(description="Dates have day, month and year in this order.")
+    ] = None
+    sheet: Annotated[
+        str | None, msgspec.Meta(description="This sheet of the workbook was read.")
+    ] = None
+    header_row: Annotated[
+        int | None, msgspec.Meta(description="This row names the columns. The first row is 1.")
+    ] = None
+
+
+def without_unused(texts: pa.Array, codes: NDArray[np.int32]) -> tuple[pa.Array, NDArray[np.int32]]:
+    """Every text of a dataset's column is in some row, so a check of the texts is one of rows."""
+    used = np.zeros(len(texts), bool)
+    used[codes] = True
+    if used.all():
+        return texts, codes
+    return texts.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes]
+
+
+def _stated_order(cells: pa.DictionaryArray) -> tuple[str, ...]:
+    if cells.type.ordered and len(cells.dictionary) <= _MOST_ORDERED:
+        return tuple(filter(None, cells.dictionary.to_pylist()))
+    return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`label` names it in messages: the spec's field, such as "weekly"."""
+
+    names: Sequence[str]
+    cells: Sequence[pa.DictionaryArray]
+    row_numbers: NDArray[np.int32]
+    reading: Reading
+    conventions: Conventions = field(default_factory=Conventions)
+    warnings: Sequence[RunWarning] = ()
+    label: str = "data"
+    _kept: Flags | None = None
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_numbers)
+
+    def used_as(self, label: str, date_order: str | None = None) -> Self:
+        order = date_order or self.conventions.date_order
+        return replace(self, label=label, conventions=self.conventions._replace(date_order=order))
+
+    def filter(self, keep: Flags) -> Self:
+        """Only these rows. Bad cells in the others then raise no error."""
+        kept = keep
+        if self._kept is not None:
+            kept = self._kept.copy()
+            kept[self._kept] = keep
+        return replace(self, row_numbers=self.row_numbers[keep], _kept=kept)
+
+    def _positions(self, name: str) -> list[int]:
+        exact = [i for i, own in enumerate(self.names) if own == name]
+        return exact or [i for i, own in enumerate(self.names) if folded(own) == folded(name)]
+
+    def has(self, name: str) -> bool:
+        return bool(self._positions(name))
+
+    def column(self, name: str, asked_in: str = "") -> Column:
+        """The column that the spec's field `asked_in` names, ignoring case and spaces."""
+        if not self.rows:
+            raise InputError(self.label, NO_ROWS)
+        positions, where = self._positions(name), asked_in or self.label
+        if not positions:
+            reason = not_one_of(name, f"a column of {self.label}", self.names)
+            raise InputError(where, reason, "unknown_column", values=(name,))
+        if any(not self.cells[i].equals(self.cells[positions[0]]) for i in positions[1:]):
+            reason = f"{self.label} has {len(positions)} columns named {quote(name)}. Rename them."
+            raise InputError(where, reason)
+        column = self.column_at(positions[0])
+        refuse_errors(column)
+        return column
+
+    def column_at(self, position: int) -> Column:
+        cells = self.cells[position]
+        texts, codes = cells.dictionary, cells.indices.to_numpy().astype(np.int32, copy=False)
+        if self._kept is not None:
+            texts, codes = without_unused(texts, codes[self._kept])
+        name, order = self.names[position], _stated_order(cells)
+        return Column(self.label, name, texts, codes, self.row_numbers, self.conventions, order)
+
+    def write(self, file: IO[bytes]) -> None:
+        notes = {
+            "reading": self.reading,
+            "conventions": self.conventions._asdict(),
+            "warnings": self.warnings,
+        }
+        metadata = {key: msgspec.json.encode(value) for key, value in notes.items()}
+        batch = pa.record_batch(
+            [self.row_numbers, *self.cells], ["", *self.names], metadata=metadata
+        )
+        with pa.ipc.new_stream(file, batch.schema, options=COMPRESSED) as writer:
+            writer.write_batch(batch)
+
+    @classmethod
+    def load(cls, file: IO[bytes]) -> Self:
+        batch = pa.ipc.open_stream(file).read_next_batch()
+        metadata = batch.schema.metadata
+        conventions = Conventions(**msgspec.json.decode(metadata[b"conventions"]))
+        return cls(
+            batch.schema.names[1:],
+            batch.columns[1:],
+            batch.column(0).to_numpy(),
+            msgspec.json.decode(metadata[b"reading"], type=Reading),
+            conventions._replace(missing=tuple(conventions.missing)),
+            msgspec.json.decode(metadata[b"warnings"], type=list[RunWarning]),
+        )

@@ -1,0 +1,287 @@
+"""Rows that are not people: totals, remarks, labels, and the header again.
+
+A word such as Total proves little, as it may be an answer. Nor does one sum, which a small table
+of counts may show by chance. So a row is left out on two signs, and reported on weaker ones.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from velab.arrays import Flags, Floats
+from velab.datasets import numerals
+from velab.datasets.column import MISSING
+from velab.datasets.read import header
+from velab.threads import cached_property
+
+_TOTAL = (
+    r"(?:(?:grand|sub|sous|gran)[ -]?)?tota(?:l|ls|le|les|li|al|ux|is|lt)"
+    r"(?: g[eé]n[eé]ral| geral| generale| complessivo)?|eindtotaal"
+    r"|(?:ins)?gesamt(?:summe|ergebnis)?"
+    r"|(?:zwischen)?summe|razem|ogółem|celkem|yhteensä|i alt|összesen|toplam|итого|всего|σύνολο"
+    r"|合计|总计|合計|総計|합계|المجموع"
+)
+_ALL = (
+    r"all|overall|both|combined|pooled|sum|summa|suma|soma|somme|somma|ensemble|tous|toutes|todos"
+    r"|todas|ambos|tutti|tutte|alle|zusammen|ergebnis|global|\(all\)"
+)
+_PLAIN_TOTAL = rf"(?i)^(?:{_TOTAL})[ :*]*$"
+_MAYBE_TOTAL = rf"(?i)^(?:{_TOTAL}|{_ALL})(?:$|[ :*(,_-])"
+_ENDS_IN_TOTAL = rf"(?i)[ (](?:{_TOTAL}|ergebnis)\)?$"
+_REMARK = re.compile(r"\D.* |\W+$")
+_MOST_FOOTER_ROWS = 20
+_MOST_LABEL_ROWS = 3
+_MOST_CANDIDATES = 50
+# A table of counts is short, and so is its list of strata.
+_MOST_COUNT_ROWS = 5000
+_MOST_STRATA = 200
+_SAMPLE_ROWS = 200
+
+
+@dataclass(eq=False)
+class Cells:
+    """A column, with what the checks share."""
+
+    name: str
+    cells: pa.DictionaryArray
+
+    @cached_property
+    def codes(self) -> NDArray[np.signedinteger]:
+        return np.asarray(self.cells.indices.to_numpy())
+
+    @property
+    def texts(self) -> pa.Array:
+        return self.cells.dictionary
+
+    @property
+    def counts(self) -> NDArray[np.intp]:
+        """The number of rows that hold each text."""
+        return np.bincount(self.codes, minlength=len(self.texts))
+
+    @property
+    def numbers(self) -> Floats:
+        """Each row's number, or NaN. Kept for every column, they would outweigh the table."""
+        of_texts = self._few_numbers if len(self.texts) <= _MOST_STRATA else self._parse()
+        return of_texts.take(self.codes)
+
+    @cached_property
+    def _few_numbers(self) -> Floats:
+        return self._parse()
+
+    def _parse(self) -> Floats:
+        """Each text's number. A mark before three digits is taken for thousands."""
+        grouped = numerals.matching(self.texts, r"^[1-9]\d{0,2}([., ]\d{3})+$")
+        plain = pc.if_else(grouped, pc.replace_substring_regex(self.texts, "[., ]", ""), self.texts)
+        return np.asarray(numerals.parse(pc.replace_substring(plain, ",", "."), "."))
+
+    def at(self, row: int) -> str:
+        return str(self.texts[self.codes[row]].as_py())
+
+    def where(self, distinct: pa.Array) -> Flags:
+        if not (distinct.true_count and distinct.false_count):
+            return np.full(len(self.cells), distinct.true_count > 0)
+        return np.asarray(distinct.to_numpy(zero_copy_only=False)[self.codes])
+
+
+def repeated_headers(columns: Sequence[Cells]) -> Flags:
+    """The rows that repeat the header, unless every name is also a value in other rows, as in
+    columns named case and vaccinated."""
+    fewest = len(columns[0].cells)
+    repeated = np.ones(fewest, bool)
+    for column in columns:
+        if repeated.any():
+            same = column.where(pc.equal(column.texts, column.name))
+            repeated &= same
+            fewest = min(fewest, int(same.sum()))
+    return repeated if repeated.sum() == fewest else np.zeros_like(repeated)
+
+
+def remarks(columns: Sequence[Cells], keep: Flags) -> list[int]:
+    """The last rows, if they have words in the first column only."""
+    found = []
+    for row in np.flatnonzero(keep)[:0:-1][:_MOST_FOOTER_ROWS]:
+        first, *others = (column.at(row) for column in columns)
+        if not others or any(others) or not _REMARK.match(first.strip(" :")):
+            break
+        found.append(int(row))
+    return found
+
+
+def labels(columns: Sequence[Cells], keep: Flags) -> list[int]:
+    """The first rows, if they hold words of their own above columns of numbers, dates or a few
+    categories: questions, units or tags."""
+    rows, found = np.flatnonzero(keep)[:_SAMPLE_ROWS], list[int]()
+    for position, row in enumerate(rows[:-2][:_MOST_LABEL_ROWS]):
+        words = [(c, c.at(row)) for c in columns if c.at(row).lower() not in ("", *MISSING)]
+        if any(header.is_value(word) for _, word in words):
+            break
+        below = rows[max(position + 1, min(_MOST_LABEL_ROWS, len(rows) - 2)) :]
+        unlike = set()
+        for column, word in words:
+            if column.counts[column.codes[row]] > _MOST_LABEL_ROWS or any(
+                column.codes[below] == column.codes[row]
+            ):
+                return found
+            texts = column.texts.take(np.unique(column.codes[below])).to_pylist()
+            texts = [text for text in texts if text.lower() not in ("", *MISSING)]
+            is_categorical = len(below) >= 10 * max(len(texts), 2) and len(words) == len(columns)
+            if texts and (all(map(header.is_value, texts)) or is_categorical):
+                unlike.add(word)
+        if len(unlike) < 2:
+            break
+        found.append(int(row))
+    return found
+
+
+def _multiples(
+    columns: Sequence[Cells], marked: Flags, rest: Flags, by: float = 1
+) -> Iterator[float]:
+    """How many times the rest's sum the marked rows hold, in each column where their largest
+    number is larger `by` this factor."""
+    if 0 < marked.sum() < rest.sum():
+        for column in columns:
+            if not column.where(pc.not_equal(column.texts, ""))[marked].any():
+                continue
+            numbers = column.numbers
+            own, others = (np.nan_to_num(numbers[rows]) for rows in (marked, rest))
+            is_serial = np.ptp(np.diff(numbers[marked | rest])) == 0 and len(others) > 2
+            if others.min() >= 0 and own.max() > by * others.max() > 0 and not is_serial:
+                yield float(own.sum() / others.sum())
+
+
+def _may_be_people(columns: Sequence[Cells], marked: Flags, rest: Flags) -> bool:
+    """Words such as "both" are answers too, and a sum can match by chance. Real totals each sum
+    several rows, and have no dates or words that those rows lack."""
+    if 2 * marked.sum() > rest.sum():
+        return True
+    for column in columns:
+        usual = pc.or_(
+            pc.equal(column.texts, ""), pc.match_substring_regex(column.texts, _MAYBE_TOTAL)
+        )
+        no_number = np.isnan(column.numbers)
+        worded, is_words = marked & no_number & ~column.where(usual), no_number[rest].all()
+        if is_words and not np.isin(column.codes[worded], column.codes[rest]).all():
+            return True
+    return False
+
+
+def _has_no_words(texts: pa.Array) -> bool:
+    """Far quicker than a search, for a long column of numbers, times or codes such as P0001."""
+    if pc.max(texts).as_py() < ":":  # It follows "9".
+        return True
+    codes = pc.and_not(pc.ascii_is_alnum(texts), pc.ascii_is_alpha(texts))
+    return not pc.or_(codes, pc.equal(texts, "")).false_count
+
+
+def _named_totals(columns: Sequence[Cells], keep: Flags) -> tuple[Flags, Flags]:
+    marks = {}
+    for column in columns:
+        if len(column.texts) > _MOST_COUNT_ROWS and _has_no_words(column.texts):
+            continue
+        named = pc.match_substring_regex(column.texts, _MAYBE_TOTAL)
+        if len(column.texts) <= _MOST_COUNT_ROWS:
+            named = pc.or_(named, pc.match_substring_regex(column.texts, _ENDS_IN_TOTAL))
+        if named.true_count:
+            marks[column] = named
+    sure, unsure = np.zeros_like(keep), np.zeros_like(keep)
+    if not marks:
+        return sure, unsure
+    unmarked = keep.copy()
+    for column, named in marks.items():
+        unmarked &= ~column.where(named)
+    for column, named in marks.items():
+        any_word = column.where(named) & keep
+        plain = column.where(pc.match_substring_regex(column.texts, _PLAIN_TOTAL)) & keep
+        for marked in (any_word, plain):
+            if keep.sum() > _MOST_COUNT_ROWS and marked.sum() > _MOST_COUNT_ROWS:
+                continue
+            others = [other for other in columns if other is not column]
+            # Subtotals and a grand total together hold everybody twice.
+            rests = [unmarked] + [keep & ~marked] * bool((keep & ~marked & ~unmarked).any())
+            ratios = [ratio for rest in rests for ratio in _multiples(others, marked, rest)]
+            if any(np.isclose(ratios, times, rtol=1e-9).any() for times in (1, 2, 3)):
+                if (marked & ~plain).any() and _may_be_people(others, marked, unmarked):
+                    unsure |= marked
+                else:
+                    sure |= marked
+                break
+            # Small counts may have been hidden, or a stratum left out.
+            is_few = plain.sum() <= keep.sum() / 3 and keep.sum() <= _MOST_COUNT_ROWS
+            rough = _multiples(others, marked, unmarked, by=1.3)
+            if marked is plain and is_few and any(0.9 < ratio < 1.25 for ratio in rough):
+                unsure |= marked
+        rows, last = np.flatnonzero(plain), np.flatnonzero(keep)[-1]
+        if len(rows) == 1 and keep.sum() > 1:
+            leads = not any(other.at(rows[0]) for other in columns[: columns.index(column)])
+            among_numbers = not np.isnan(column.numbers[keep & ~plain]).any()
+            if among_numbers or (leads and rows[0] == last):
+                sure |= plain
+            elif leads:
+                unsure |= plain
+    return sure, unsure
+
+
+def _lone_sums(columns: Sequence[Cells], keep: Flags) -> tuple[list[int], list[int]]:
+    """Rows with no word for a total, whose every cell is a sum, a blank or a text of its own."""
+    rows = np.flatnonzero(keep)
+    for column in sorted(columns, key=lambda column: len(column.texts)):
+        if len(rows) and len(column.texts) > 1:
+            rare = (column.counts <= 2) | pc.equal(column.texts, "").to_numpy(zero_copy_only=False)
+            rows = rows[rare[column.codes[rows]]] if rare.any() else rows[:0]
+    if len(rows) > _MOST_CANDIDATES:
+        rows = rows[[0, -1]]
+    if not len(rows):
+        return [], []
+    sums, blanks = np.zeros(len(rows), int), np.zeros(len(rows), int)
+    for column in columns:
+        every_number = column.numbers
+        numbers = np.nan_to_num(every_number[keep])
+        if numbers.min() >= 0 and np.count_nonzero(numbers) > 3:
+            sums += np.isclose(2 * every_number[rows], numbers.sum(), rtol=1e-9)
+        empty = column.where(pc.equal(column.texts, "")) & keep
+        blanks += empty[rows] & (empty.sum() == 1)
+    sure = (sums > 0) & (blanks > 0) & (sums + blanks > 2)
+    return rows[sure].tolist(), rows[(sums > 0) & (sums + blanks > 1) & ~sure].tolist()
+
+
+def _summed_stratum(columns: Sequence[Cells], keep: Flags) -> Flags:
+    """The rows of a stratum of any name, if each is the sum of the like rows of the others."""
+    found = np.zeros_like(keep)
+    if keep.sum() > _MOST_COUNT_ROWS or len(columns) > 12:
+        return found
+    counts = {c: np.nan_to_num(c.numbers) * keep for c in columns}
+    counts = {c: n for c, n in counts.items() if n.min() >= 0 and n.max() > 2}
+    for stratum in (column for column in columns if 3 <= len(column.texts) <= _MOST_STRATA):
+        halves = {
+            c: np.flatnonzero(2 * np.bincount(stratum.codes, n) == n.sum())
+            for c, n in counts.items()
+            if c is not stratum
+        }
+        summed = [column for column, levels in halves.items() if len(levels) == 1]
+        keys = [c.codes for c in columns if c is not stratum and c not in summed]
+        if summed and keys:
+            own = (stratum.codes == halves[summed[0]][0]) & keep
+            like = np.unique(np.stack(keys, 1), axis=0, return_inverse=True)[1].ravel()
+            balance = np.bincount(like, np.where(own, 1, -1) * counts[summed[0]])
+            is_block = 1 < own.sum() == len(set(like[own])) < (keep & ~own).sum()
+            if is_block and not balance.any():
+                found |= own
+    return found
+
+
+def totals(columns: Sequence[Cells], keep: Flags) -> tuple[Flags, Flags]:
+    """The rows that are totals, and those that may be."""
+    if not keep.any():
+        return keep.copy(), keep.copy()
+    with np.errstate(over="ignore", invalid="ignore"):
+        sure, unsure = _named_totals(columns, keep)
+        if (keep & ~sure).any():
+            certain, likely = _lone_sums(columns, keep & ~sure)
+            sure[certain], unsure[likely] = True, True
+            unsure |= _summed_stratum(columns, keep & ~sure)
+    return sure, unsure & ~sure

@@ -1,0 +1,99 @@
+"""Quick work on long arrays of text, by looking at their bytes."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from velab.arrays import Flags
+
+# Below this many texts, Arrow's hash table fits in the processor's cache.
+_MANY = 2**15
+_BLOCK = 2**15
+_SMALL_BYTES = 2**24
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+def as_flags(found: pa.Array) -> Flags:
+    return np.asarray(found.to_numpy(zero_copy_only=False))
+
+
+def code_type(texts: int) -> np.dtype[np.signedinteger]:
+    """The smallest type for codes into this many texts. A cell of one digit is only two bytes."""
+    return np.dtype(np.int8 if texts <= 2**7 else np.int16 if texts <= 2**15 else np.int32)
+
+
+def coded(codes: NDArray[np.signedinteger], texts: pa.Array, ordered: bool) -> pa.DictionaryArray:
+    if texts.nbytes < _SMALL_BYTES:
+        # Thousands of short columns can then reuse the memory in which they were gathered.
+        texts = pa.concat_arrays([texts], memory_pool=pa.system_memory_pool())
+    codes = codes.astype(code_type(len(texts)), copy=False)
+    return pa.DictionaryArray.from_arrays(codes, texts, ordered=ordered, safe=False)
+
+
+def layout(texts: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """Where each text starts, then where the last ends; and the bytes of them all."""
+    _, offsets, data = texts.buffers()
+    starts = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    return starts, np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]]
+
+
+def are_bare(texts: pa.Array) -> bool:
+    """Whether all are ASCII, with no space, control character, exclamation mark or double quote.
+
+    Long columns of numbers and identifiers are, and this spares them a search in each text.
+    """
+    if not len(texts) or texts.type != pa.string():
+        return False
+    data = layout(texts)[1]
+    return bool(data.min(initial=127) > ord('"') and data.max(initial=0) < 127)
+
+
+def _hashes(texts: pa.Array) -> NDArray[np.uint64]:
+    """From each text's length, and its first and last eight bytes."""
+    starts, data = layout(texts)
+    starts = starts.astype(np.intp) - starts[0]
+    padded = np.append(data, np.zeros(8, np.uint8))
+    words = np.ndarray(len(data) + 1, "<u8", padded, strides=(1,))
+    lengths = np.diff(starts).astype(np.uint64)
+    spare = 8 * (8 - np.minimum(lengths, 8))
+    first = words[starts[:-1]] << spare
+    last = words[np.maximum(starts[1:] - 8, starts[:-1])] << spare
+    mixed = (first + lengths) * _MIX
+    mixed = (mixed ^ (mixed >> 32) ^ last) * _MIX
+    return np.asarray((mixed ^ (mixed >> 32)) * _MIX)
+
+
+def _earliest_with_same_hash(texts: pa.Array) -> NDArray[np.int32]:
+    keys = np.empty(len(texts), "<u8")
+    for start in range(0, len(texts), _BLOCK):
+        keys[start : start + _BLOCK] = _hashes(texts[start : start + _BLOCK])
+    # With the position in a key's low half, a plain sort is a stable one that tells its order.
+    positions, hashes = keys.view("<i4")[::2], keys.view("<i4")[1::2]
+    positions[:] = earliest = np.arange(len(texts), dtype=np.int32)
+    keys.sort()
+    again = np.flatnonzero(hashes[1:] == hashes[:-1]).astype(np.int32) + 1
+    heads = np.maximum.accumulate(np.where(np.diff(again, prepend=-1) > 1, again - 1, 0))
+    earliest[positions[again]] = positions[heads]
+    return earliest
+
+
+def encoded(texts: pa.Array) -> pa.DictionaryArray:
+    """The same as `texts.dictionary_encode()`, in a fraction of its time and memory when there
+    are many distinct texts."""
+    if len(texts) < _MANY or texts.null_count or texts.type != pa.string():
+        return texts.dictionary_encode()
+    earliest = _earliest_with_same_hash(texts)
+    positions = np.arange(len(texts), dtype=np.int32)
+    again = positions[earliest != positions]
+    # Texts that differ may have the same hash. Arrow tells those apart.
+    blocks = np.array_split(again, len(again) // _BLOCK + 1)
+    unlike = np.concatenate(
+        [at[as_flags(pc.not_equal(texts.take(at), texts.take(earliest[at])))] for at in blocks]
+    )
+    groups = texts.take(unlike).dictionary_encode().indices.to_numpy()
+    earliest[unlike] = unlike[np.unique(groups, return_index=True)[1]][groups]
+    is_new = earliest == positions
+    if not is_new.all():
+        positions, texts = (is_new.cumsum(dtype=np.int32) - 1)[earliest], texts.filter(is_new)
+    return pa.DictionaryArray.from_arrays(positions, texts, safe=False)

@@ -1,0 +1,166 @@
+"""Who is vaccinated, and at which level."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from velab.analysis.covariates import find_level, is_dated
+from velab.analysis.line_list import UNVACCINATED, VACCINATED
+from velab.analysis.spec import Covariate, as_covariate
+from velab.analysis.variables import Variable
+from velab.arrays import Flags, Floats
+from velab.datasets.column import Column
+from velab.errors import InputError, quote
+from velab.kinds.estimate.columns import blanked
+from velab.kinds.estimate.selection import Selection, rows_left_out
+from velab.kinds.estimate.spec import DAYS_SINCE_DOSE, DOSES, Vaccination
+
+SPLIT = "vaccination.split"
+
+
+class Exposure(NamedTuple):
+    """As in a line list. The levels that are `asked` for get a row even if nobody is at them."""
+
+    variable: Variable
+    unexposed: int = 0
+    curve: Variable | None = None
+    asked: frozenset[str] = frozenset()
+
+    def among(self, kept: Flags) -> "Exposure":
+        """Without the levels that nobody has, unless no comparison would be left."""
+        variable = self.variable
+        if variable.indicator or not variable.levels:
+            return self
+        found = np.bincount(variable.codes[kept], minlength=variable.size) > 0
+        found |= [level in self.asked for level in variable.levels]
+        found[fixed := [variable.reference, self.unexposed]] = True
+        if found.sum() == len(set(fixed)):
+            return self
+        codes = np.where(found, found.cumsum() - 1, -1)
+        variable = variable.regrouped(codes, np.array(variable.levels, object)[found].tolist())
+        reference, unexposed = codes[fixed].tolist()
+        return self._replace(variable=replace(variable, reference=reference), unexposed=unexposed)
+
+
+def dose_columns(selection: Selection, given: Vaccination, anchor: Column | None) -> list[Column]:
+    columns: list[Column] = []
+    for i, name in enumerate(given.dates):
+        field = "vaccination.date" + f"[{i}]" * isinstance(given.date, list)
+        column = selection.column(name, field)
+        if column in columns:
+            raise InputError(field, f"the column {quote(column.name)} is listed twice.")
+        if column is anchor:
+            other = "vaccination.onset" if given.onset else "outcome.date"
+            raise InputError(other, "this is the same column as vaccination.date.")
+        selection.warnings += selection.columns.doubts(column, anchor, "dose")
+        columns.append(column)
+    return columns
+
+
+def read_exposure(selection: Selection, given: Vaccination) -> Exposure:
+    stated = selection.column(given.column, "vaccination.column") if given.column else None
+    timing: dict[str, Floats] = {}
+    if given.date and given.onset:
+        vaccinated, timing = _from_dates(selection, given, stated)
+    elif not stated:
+        # Such a spec has been given its fault already.
+        return Exposure(Variable.of_flags(VACCINATED, selection.kept))
+    elif given.has_levels and not given.split:
+        levels = selection.covariate(stated.name, "vaccination.column", "group").in_order()
+        selection.keep_known("vaccination_known", [(stated, stated.missing)])
+        levels = with_reference(levels, given, 1)
+        return Exposure(replace(levels, name=VACCINATED), levels.reference)
+    else:
+        vaccinated = selection.yes_no(stated, given, "vaccination")
+    if not given.split:
+        return Exposure(Variable.of_flags(VACCINATED, vaccinated))
+    item = as_covariate(given.split)
+    if item.column in timing:
+        selection.columns.refuse_twin(item.column, SPLIT)
+        numbers = np.where(vaccinated, timing[item.column], np.nan)
+        column = selection.columns.of_numbers(item.column, numbers)
+    else:
+        column = blanked(selection.column(item.column, SPLIT), vaccinated)
+    if not vaccinated.any():
+        return Exposure(Variable.of_flags(VACCINATED, vaccinated))
+    selection.keep_known("split_known", [(column, column.missing & vaccinated)])
+    if given.is_smooth:
+        return _smooth(selection, column, item, vaccinated)
+    return split_levels(selection.covariate(item, SPLIT, "group", column), given, vaccinated)
+
+
+def with_reference(levels: Variable, given: Vaccination, taken: int) -> Variable:
+    """`taken` levels, the reference among them, get no estimate."""
+    if given.reference is None:
+        return levels
+    reference = find_level(levels, given.reference, "vaccination.reference")
+    if levels.size <= taken and (reference or taken == 1):
+        reason = f"{quote(levels.name)} has no other level to compare with it."
+        raise InputError("vaccination.reference", reason)
+    return replace(levels, reference=reference)
+
+
+def split_levels(split: Variable, given: Vaccination, vaccinated: Flags) -> Exposure:
+    split, item = split.in_order(), as_covariate(given.split or "")
+    levels = split.levels or []
+    first = "(no dose)" if UNVACCINATED in map(str.casefold, levels) else UNVACCINATED
+    codes = np.where(vaccinated, np.where(split.codes < 0, -1, split.codes + 1), 0)
+    variable = with_reference(Variable(split.name, codes, [first, *levels]), given, 2)
+    asked = levels if item.cuts else []
+    if item.cuts and item.column == DAYS_SINCE_DOSE and not item.order:
+        # Nobody can be in a band that ends within the lag.
+        asked = asked[sum(isinstance(x, float) and x <= (given.lag_days or 0) for x in item.cuts) :]
+    return Exposure(replace(variable, name=VACCINATED), asked=frozenset(asked))
+
+
+def _smooth(selection: Selection, column: Column, item: Covariate, vaccinated: Flags) -> Exposure:
+    if is_dated(column, item):
+        reason = f"a curve needs numbers, and {quote(column.name)} has others. From dates, derive"
+        raise InputError(SPLIT, f"{reason} a number of days.")
+    curve = selection.covariate(item, SPLIT, "term", column)
+    curve = replace(curve, codes=curve.codes.clip(0), spline_df=curve.spline_df or 1)
+    return Exposure(Variable.of_flags(VACCINATED, vaccinated), curve=curve)
+
+
+def _from_dates(
+    selection: Selection, given: Vaccination, stated: Column | None
+) -> tuple[Flags, dict[str, Floats]]:
+    """Who is vaccinated, and the columns that `split` can then name."""
+    columns, onset = selection.columns, selection.dates(given.onset or "", "vaccination.onset")
+    doses = dose_columns(selection, given, onset)
+
+    def timing() -> dict[str, Floats]:
+        day = columns.days(onset)
+        since, number = np.full(len(day), np.nan), np.zeros(len(day))
+        earlier: list[Floats] = []
+        for elapsed in (day - columns.days(dose) for dose in doses):
+            new = elapsed >= 0
+            since = np.fmin(since, np.where(new, elapsed, np.nan))
+            for other in earlier:
+                new &= elapsed != other
+            number += new
+            earlier.append(elapsed)
+        return {DAYS_SINCE_DOSE: since, DOSES: number}
+
+    found = columns.once((onset, *doses), timing)
+    selection.keep_known("onset_known", [(onset, onset.missing)])
+    dosed = found[DOSES] > 0
+    if stated:
+        settle(selection, given, stated, doses, dosed)
+    protected = found[DAYS_SINCE_DOSE] >= (given.lag_days or 0)
+    selection.require("outside_lag", protected | ~dosed, "fell ill within lag_days of the dose")
+    return protected, found
+
+
+def settle(
+    selection: Selection, given: Vaccination, stated: Column, doses: list[Column], dosed: Flags
+) -> None:
+    """Leave out those whose stated status and dates do not agree."""
+    status, unlisted, _ = selection.status(stated, given, "vaccination")
+    undated = np.logical_and.reduce([dose.missing for dose in doses])
+    known = np.where(undated, status == 0, ~unlisted & ~(dosed & (status == 0)))
+    if number := int(np.count_nonzero(selection.kept & ~known)):
+        reason = "because the status and the date of vaccination disagree, or one is missing."
+        selection.warn("unclear_vaccination", f"{rows_left_out(number)} {reason}")
+    selection.require("vaccination_known", known, "have no clear status and date of vaccination")

@@ -1,0 +1,205 @@
+"""Which rows of an analysis count, and what to tell the user of the others."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from velab.analysis.answers import CodedAnswers, in_words, read_answers, tally
+from velab.analysis.covariates import Use, is_dated
+from velab.analysis.flow import Flow
+from velab.analysis.results import Row
+from velab.analysis.spec import Covariate, Rule, Value, YesNo, as_covariate
+from velab.analysis.variables import NO_YES, Variable, combine
+from velab.arrays import Flags, Floats
+from velab.datasets.column import Column
+from velab.errors import InputError, RunWarning, listing, quote
+from velab.kinds.estimate import rules
+from velab.kinds.estimate.analyses import Analysis
+from velab.kinds.estimate.columns import Columns
+from velab.kinds.estimate.spec import Vaccination
+
+
+class Selected(NamedTuple):
+    """What is left of a selection once the file has been read, and its text can be freed."""
+
+    kept: Flags
+    steps: list[Row]
+    warnings: list[RunWarning]
+    emptied: str | None
+
+
+def rows_left_out(number: int | np.intp) -> str:
+    return "1 row was left out" if number == 1 else f"{number:,} rows were left out"
+
+
+class Selection(Flow):
+    """The rows still kept, and the steps that led there.
+
+    What would stop a lone analysis only warns in one of several: `emptied` then says why nobody is
+    left.
+    """
+
+    def __init__(self, analysis: Analysis, columns: Columns, counts: Floats) -> None:
+        super().__init__("read", counts)
+        self.columns, self._derive = columns, analysis.spec.derive
+        self._is_alone = analysis.name is None
+        self.warnings: list[RunWarning] = []
+        self.emptied: str | None = None
+        self._doubts: list[tuple[RunWarning, Flags]] = []
+
+    def column(self, name: str, field: str) -> Column:
+        column = self.columns.named(name, field, self._derive)
+        if derived := self._derive.get(column.name):
+            first, last = self.columns.ends(column.name, derived)
+            self.warnings += self.columns.doubts(last)
+            self.warnings += self.columns.doubts(
+                first, last, "birth" if derived.years_from else "event"
+            )
+            if derived.years_from and any(x.startswith("-") for x in column.texts[:1].to_pylist()):
+                message = (
+                    f"Some of the people analysed have a negative {quote(column.name)}: their "
+                    f"{quote(first.name)} is after their {quote(last.name)}. Correct the dates, or "
+                    "add a rule with min = 0."
+                )
+                self._doubts.append((RunWarning("negative_years", message), column.numbers() < 0))
+        return column
+
+    def dates(self, name: str, field: str) -> Column:
+        self.warnings += self.columns.doubts(column := self.column(name, field))
+        return column
+
+    def covariate(
+        self,
+        given: str | Covariate,
+        field: str,
+        use: Use,
+        column: Column | None = None,
+        described: bool = False,
+    ) -> Variable:
+        item = as_covariate(given)
+        column = column or self.column(item.column, field)
+        variable = self.columns.covariate(column, item, field, use, self.counts)
+        if is_dated(column, item):
+            self.warnings += self.columns.doubts(column)
+        if described:
+            doubts = [warning for warning in variable.warnings if warning.code != "linear_codes"]
+            variable = replace(variable, warnings=tuple(doubts))
+        self.heed(variable, column)
+        return variable
+
+    def heed(self, variable: Variable, column: Column) -> None:
+        """A doubt about some values ends if a rule leaves out their rows."""
+        for warning in variable.warnings:
+            if warning.code == "code_for_unknown":
+                suspects = np.array(warning.values, float)
+                rows = np.isin(column.numbers(), suspects) if column.is_numeric else self.kept
+                self._doubts.append((warning, rows))
+            else:
+                self.warnings.append(warning)
+
+    def close(self) -> Selected:
+        doubts = [warning for warning, rows in self._doubts if (rows & self.kept).any()]
+        return Selected(self.kept, self.steps, self.warnings + doubts, self.emptied)
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(RunWarning(code, message))
+
+    def require(self, step: str, rows: Flags, why: str, field: str = "data") -> None:
+        """`why` says what is wrong with the other rows, as in "have no outcome"."""
+        number = self.keep(step, rows)
+        if not (self.remaining or self.emptied):
+            self.emptied = f"No rows are left: the last {number:,} {why}."
+            if self._is_alone:
+                raise InputError(field, f"no rows are left: the last {number:,} {why}.")
+
+    def keep_known(self, step: str, missing: Sequence[tuple[Column, Flags]]) -> None:
+        known, names = np.ones(len(self.kept), bool), []
+        for column, lacking in dict(missing).items():
+            if number := np.count_nonzero(lacking & self.kept):
+                known &= ~lacking
+                names.append(column.name)
+                message = f"{rows_left_out(int(number))} because {quote(column.name)} is missing."
+                if words := listing(map(quote, column.missing_words())):
+                    message += f" Read as missing: {words}. The file's option missing changes that."
+                self.warn("missing_values", message)
+        self.require(step, known, f"have no value in {' or '.join(names)}")
+
+    def apply(self, rule: Rule, field: str, exempt: Flags | None = None) -> None:
+        column = (self.dates if rules.is_of_dates(rule) else self.column)(rule.column, field)
+        if values := rule.keep or rule.drop:
+            side = "keep" if rule.keep else "drop"
+            self._find(column, values, f"{field}.{side}", needed=bool(rule.keep))
+        key = (column, repr(rule))
+        passed, step = (
+            self.columns.once(key, lambda: rules.passing(column, rule)),
+            rules.wording(rule),
+        )
+        if exempt is not None:
+            passed, step = passed | exempt, rule.label or f"Controls: {step}"
+        self.require(step, passed, f"fail the rule {quote(step, 200)}", field)
+
+    def _find(self, column: Column, values: list[Value], field: str, needed: bool = True) -> None:
+        def unseen() -> list[Value]:
+            return [value for value in values if not column.matches([value]).any()]
+
+        if lacking := self.columns.once((column, repr(values)), unseen):
+            reason = f"no row has {quote(lacking)} in the column {quote(column.name)}."
+            error = InputError(field, f"{reason} The values found: {column.found()}.")
+            if lacking == values and needed and self._is_alone:
+                raise error
+            self.warn("unmatched_value", str(error))
+
+    def drop_repeats(self, column: Column) -> None:
+        """A row that equals an earlier one in every column is the same record sent twice."""
+        distinct, warnings = self.columns.once((column, "id"), lambda: self._repeats(column))
+        self.warnings += warnings
+        self.require("distinct", distinct, "are copies")
+
+    def _repeats(self, column: Column) -> tuple[Flags, list[RunWarning]]:
+        ids, data = column.identifiers().indices.fill_null(-1).to_numpy(), self.columns.data
+        rows = np.flatnonzero((ids >= 0) & (np.bincount(ids + 1)[ids + 1] > 1))
+        distinct, warnings = np.ones(len(ids), bool), []
+        if rows.size:
+            cells = (data.column_at(i) for i in range(len(data.names)))
+            whole = [Variable("", c.codes[rows], values=np.empty(len(c.texts))) for c in cells]
+            first = rows[np.unique(combine(whole, len(rows))[0], return_index=True)[1]]
+            distinct[rows], distinct[first] = False, True
+            if copies := len(rows) - len(first):
+                message = f"{rows_left_out(copies)} for repeating an earlier row exactly."
+                message += f" The first is at {column.place(int(distinct.argmin()))}."
+                warnings.append(RunWarning("duplicate_rows", message))
+            if again := int((np.bincount(ids[first]) > 1).sum()):
+                message = (
+                    f"Identifiers with several rows that differ: {again:,}. All are kept, and the "
+                    "limits take them as independent, unless cluster names this column."
+                )
+                warnings.append(RunWarning("repeated_ids", message))
+        return distinct, warnings
+
+    def status(self, column: Column, given: YesNo | Vaccination, field: str) -> CodedAnswers:
+        lists = {side: values for side, values in (("yes", given.yes), ("no", given.no)) if values}
+        if not lists:
+            advice = f"List the values in {field}.yes or {field}.no."
+            codes = self.columns.once((column, "yes_no"), lambda: column.yes_no(advice))
+            return CodedAnswers(codes, np.zeros(len(codes), bool))
+        for side, values in lists.items():
+            self._find(column, values, f"{field}.{side}")
+        answers = read_answers(column, lists, NO_YES, field, must_match=False)
+        self.warnings += answers.warnings
+        return CodedAnswers(answers.codes, answers.unlisted & (answers.codes < 0))
+
+    def yes_no(self, column: Column, given: YesNo | Vaccination, field: str) -> Flags:
+        status, unlisted, _ = self.status(column, given, field)
+        self.keep_known(f"{field}_known", [(column, (status < 0) & ~unlisted)])
+        if given.yes and given.no:
+            unlisted &= self.kept
+            self.require(f"{field}_listed", ~unlisted, f"are in neither list of {field}")
+            if unlisted.any():
+                message = (
+                    f"{rows_left_out(int(unlisted.sum()))} because the {field} is in neither "
+                    f"yes nor no: {in_words(tally(column, unlisted))}."
+                )
+                self.warn("unlisted_value", message)
+        return np.asarray(status == 1)

@@ -1,0 +1,151 @@
+"""Each person's follow-up, cut where their exposure changes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from velab.analysis.line_list import NEW_LEVEL, NEW_PERSON, LineList
+from velab.analysis.variables import Variable
+from velab.arrays import Flags, Floats, Ints, narrowed
+from velab.limits import Limits
+
+# A day after every other, with room to add to it.
+NEVER = 2**29
+_ARRIVALS = np.arange(NEW_PERSON + 1.0)
+
+
+class Window(NamedTuple):
+    """Each person's first and last day at risk, and whether the last has their event."""
+
+    first: Ints
+    last: Ints
+    case: Flags
+
+
+class Piece(NamedTuple):
+    """Of each person's days, those from `first` to `last`. Pieces with the same `level` may share
+    people. A level is a code, or a code for each person; -1 leaves the days out."""
+
+    first: Ints | int
+    last: Ints | int
+    level: Ints | int
+
+
+class Spells(NamedTuple):
+    """The file's row i has the `rows` from `offsets[i]` up to `offsets[i + 1]`. They have only what
+    changes within a person, and their counts are for each person of the file's row."""
+
+    offsets: Ints
+    rows: LineList
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.offsets)
+
+    def of(self, people: LineList, chosen: Ints) -> tuple[LineList, Ints]:
+        """The spells of the `chosen` rows of `people`, and the row that each is from."""
+        own, lengths = self.rows, self.offsets[chosen + 1] - self.offsets[chosen]
+        source = chosen.astype(np.int32).repeat(lengths)
+        if len(source) < len(own.case):
+            shifts = self.offsets[chosen] - (lengths.cumsum() - lengths)
+            own = own.take(shifts.repeat(lengths) + np.arange(len(source)))
+
+        def spread(variable: Variable) -> Variable:
+            codes = narrowed(variable.codes.take(chosen), variable.size)
+            return replace(variable, codes=codes.repeat(lengths))
+
+        counts = people.counts[chosen].repeat(lengths)
+        counts *= own.counts
+        return replace(
+            own,
+            counts=counts,
+            covariates=[*map(spread, people.covariates)],
+            strata=people.strata and spread(people.strata),
+            clusters=people.clusters and spread(people.clusters),
+            sites=people.sites and spread(people.sites),
+        ), source
+
+
+def in_order(doses: Sequence[Ints]) -> list[Ints]:
+    """Each person's distinct days of doses, first to last."""
+    days = np.sort(doses, axis=0) if len(doses) > 1 else np.array(doses)
+    if (repeated := (days[1:] == days[:-1]) & (days[1:] < NEVER)).any():
+        days[1:][repeated] = NEVER
+        days.sort(axis=0)
+    return list(days)
+
+
+def after_doses(
+    doses: Sequence[Ints], starts: Sequence[int], levels: Sequence[Sequence[Ints | int]]
+) -> Iterator[Piece]:
+    """`levels[j][k]` holds from `starts[k]` days after dose j. The days before `starts[0]` are the
+    lag, and a later dose starts the count again."""
+    yield Piece(-NEVER, doses[0] - 1, 0)
+    later: list[Ints | int] = [*doses[1:], NEVER]
+    for dose, following, own in zip(doses, later, levels, strict=True):
+        for start, stop, level in zip(starts, [*starts[1:], NEVER], own, strict=True):
+            yield Piece(dose + start, np.minimum(dose + stop, following) - 1, level)
+
+
+def cut(window: Window, pieces: Iterable[Piece], exposure: Variable, limits: Limits) -> Spells:
+    """`exposure` gives the levels their names."""
+    n, found = len(window.first), []
+    lengths, total = np.zeros(n, np.int32), 0
+    seen: dict[int | None, Flags] = {}
+    for piece in pieces:
+        first, last = np.maximum(window.first, piece.first), np.minimum(window.last, piece.last)
+        who = np.flatnonzero((first <= last) & (piece.level >= 0)).astype(np.int32)
+        check_size(total := total + len(who), 2, limits)
+        level = piece.level if isinstance(piece.level, int) else None
+        met = seen.setdefault(level, np.zeros(n, bool))
+        before = lengths[who]
+        arrival = np.where(before, np.where(met[who], 0, NEW_LEVEL), NEW_PERSON).astype(np.int8)
+        codes = np.broadcast_to(piece.level, n)[who] if level is None else level
+        found.append((who, before, first[who], last[who], codes, arrival))
+        met[who], lengths[who] = True, before + 1
+    offsets: Ints = np.zeros(n + 1, np.int32 if total < 2**31 else np.int64)
+    lengths.cumsum(out=offsets[1:])
+    first, last, codes, arrival = columns = [np.empty(total, x) for x in ("i4", "i4", "i2", "i1")]
+    while found:
+        who, before, *values = found.pop()
+        places = offsets[who] + before
+        for column, value in zip(columns, values, strict=True):
+            column[places] = value
+    case, ill = np.zeros(total, bool), np.flatnonzero(window.case & (lengths > 0))
+    ends = offsets[ill + 1] - 1
+    case[ends] = last[ends] == window.last[ill]
+    origin, end = (int(first.min()), int(last.max())) if total else (0, 0)
+    days = np.arange(origin, end + 1.0)
+    rows = LineList(
+        case,
+        replace(exposure, codes=codes),
+        np.broadcast_to(1.0, total),
+        first=Variable("", narrowed(first - origin, len(days)), values=days),
+        last=Variable("", narrowed(last - origin, len(days)), values=days),
+        arrival=Variable("", arrival, values=_ARRIVALS),
+    )
+    return Spells(offsets, rows)
+
+
+def of_totals(events: Floats, time: Variable, exposure: Variable, kept: Flags) -> Spells:
+    """For each `kept` row with time, a row of that time and a row of any events."""
+    lengths = (kept & (time.numbers() > 0)) * (1 + (events > 0))
+    source = np.arange(len(kept)).repeat(lengths)
+    case = np.diff(source, prepend=-1) == 0
+    values = np.append(np.asarray(time.values), 0)
+    rows = LineList(
+        case,
+        exposure.take(source),
+        np.where(case, events[source], 1),
+        time=Variable("", np.where(case, time.size, time.codes[source]), values=values),
+        arrival=Variable("", np.where(case, 0, NEW_PERSON), values=_ARRIVALS),
+    )
+    return Spells(np.append(0, lengths.cumsum()), rows)
+
+
+def check_size(rows: int, columns: int, limits: Limits) -> None:
+    advice = "Use fewer bands of time, longer periods, or cuts for a continuous covariate."
+    unit = "cells (spells of follow-up times coefficients)"
+    limits.check("max_follow_up_cells", rows * columns, "follow_up", unit, advice)

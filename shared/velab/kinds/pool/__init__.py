@@ -1,0 +1,1 @@
+"""One VE from the estimates of sites that cannot share their records."""

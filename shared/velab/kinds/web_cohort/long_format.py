@@ -1,0 +1,73 @@
+"""Influenzanet's long export, which has a row for each answer, as a row for each questionnaire."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import overload
+
+import numpy as np
+import pyarrow as pa
+
+from velab.arrays import Ints
+from velab.datasets.column import Column
+from velab.datasets.dataset import Dataset, without_unused
+
+_SLOT, _VALUE = "responseSlot", "value"
+
+
+def is_long(data: Dataset) -> bool:
+    return bool(data.rows) and data.has(_SLOT) and data.has(_VALUE)
+
+
+def _cells(texts: pa.Array, codes: Ints) -> pa.DictionaryArray:
+    texts, used = without_unused(texts, codes.astype(np.int32))
+    return pa.DictionaryArray.from_arrays(used, texts)
+
+
+class _Cells(Sequence[pa.DictionaryArray]):
+    """The export's own columns, then one for each slot. Few are used, so each is made on demand."""
+
+    def __init__(self, data: Dataset, own: list[int], first: Ints, questionnaire: Ints) -> None:
+        self._data, self._own, self._first, self._questionnaire = data, own, first, questionnaire
+        self._slots, self._values = data.column(_SLOT), data.column(_VALUE)
+
+    def __len__(self) -> int:
+        return len(self._own) + len(self._slots.texts)
+
+    @overload
+    def __getitem__(self, position: int) -> pa.DictionaryArray: ...
+    @overload
+    def __getitem__(self, position: slice) -> Sequence[pa.DictionaryArray]: ...
+    def __getitem__(self, position: int | slice) -> object:
+        chosen = range(len(self))[position]
+        return self._column(chosen) if isinstance(chosen, int) else list(map(self._column, chosen))
+
+    def _column(self, position: int) -> pa.DictionaryArray:
+        if position < len(self._own):
+            column = self._data.column_at(self._own[position])
+            return _cells(column.texts, column.codes[self._first])
+        # Of two answers in one questionnaire, the later in the file stands.
+        rows = np.flatnonzero(self._slots.codes == position - len(self._own))[::-1]
+        answered, last = np.unique(self._questionnaire[rows], return_index=True)
+        texts = self._values.texts
+        if (blank := texts.index("").as_py()) < 0:
+            blank, texts = len(texts), pa.concat_arrays([texts, pa.array([""], texts.type)])
+        codes = np.full(len(self._first), blank)
+        codes[answered] = self._values.codes[rows[last]]
+        return _cells(texts, codes)
+
+
+def widened(data: Dataset, person: Column, time: Column) -> Dataset:
+    """A questionnaire is the rows of one person and time, and has the number of the first."""
+    key = person.codes.astype(np.int64) * len(time.texts) + time.codes
+    _, first, questionnaire = np.unique(key, return_index=True, return_inverse=True)
+    order = first.argsort()
+    first, questionnaire = first[order], order.argsort()[questionnaire]
+    slots, values = data.column(_SLOT), data.column(_VALUE)
+    own = [i for i, name in enumerate(data.names) if name not in (slots.name, values.name)]
+    return replace(
+        data,
+        names=[*(data.names[i] for i in own), *slots.texts.to_pylist()],
+        cells=_Cells(data, own, first, questionnaire),
+        row_numbers=data.row_numbers[first],
+        _kept=None,
+    )
