@@ -1,0 +1,4 @@
+library(testthat)
+library(velab)
+
+test_check("velab")
