@@ -3,8 +3,25 @@
 import subprocess
 import sys
 
-NAMES = ["sweep_library", "sweep_service", "simulation_library", "simulation_service"]
-NAMES += ["estimate", "web_cohort", "load", "faults"]
+NAMES = [
+    "sweep_library",
+    "sweep_service",
+    "simulation_library",
+    "simulation_service",
+    "workers",
+    "season_model",
+    "estimate",
+    "season",
+    "registry",
+    "web_cohort",
+    "calibration",
+    "explore",
+    "command",
+    "load",
+    "faults",
+    "table_memory",
+    "deletion",
+]
 
 for name in NAMES:
     print(f"\n# {name}", flush=True)

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import velab
 from benchmarks.stack import cpu_seconds, verdict
 from velab.stats.batched_logistic import adjusted_odds_ratio
-from velab.stats.ratios import Table
+from velab.stats.ratios import TwoByTwo
 
 STUDIES = 2**20
 LOOPED = 500
@@ -79,7 +79,7 @@ def peak_megabytes(replicates: int) -> float:
 
 def main() -> None:
     counts = draw(np.random.default_rng(1), LOOPED)
-    fitted = adjusted_odds_ratio(Table(*counts.T.reshape(4, 2, -1).astype(float)))
+    fitted = adjusted_odds_ratio(TwoByTwo(*counts.T.reshape(4, 2, -1).astype(float)))
     np.testing.assert_allclose(np.transpose(fitted)[:50], glm_loop(counts[:50]), rtol=1e-5)
 
     spec = simulation_spec(STUDIES)

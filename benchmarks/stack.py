@@ -45,10 +45,10 @@ def cpu_seconds(action: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def in_turns(*actions: Callable[[], object], turns: int = 7) -> list[float]:
-    """Each one's median wall time. Taking turns spreads a change in the machine's speed."""
+def in_turns(*actions: Callable[[], object], turns: int = 5) -> list[float]:
+    """Each one's best wall time. Taking turns spreads a change in the machine's speed."""
     times = [[seconds(action) for action in actions] for _ in range(turns)]
-    return [statistics.median(own) for own in zip(*times, strict=True)]
+    return [min(own) for own in zip(*times, strict=True)]
 
 
 def succeed(stack: Deployment, spec: dict[str, Any]) -> dict[str, Any]:

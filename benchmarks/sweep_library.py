@@ -1,6 +1,6 @@
 """A summarised sweep in the library on one core, against the whole-array NumPy script.
 
-Run as `python -m benchmarks.sweep_library`. Times are CPU time, the best of three runs taken in
+Run as `python -m benchmarks.sweep_library`. Times are CPU time, the best of five runs taken in
 turns. The script masks impossible scenarios only on the grids that have some.
 """
 
@@ -14,16 +14,16 @@ import numpy as np
 
 import velab
 from benchmarks.baseline import OUTPUTS, RANGES, grid_spec, meshgrid_columns, sweep_spec
+from benchmarks.compiled_sweep import compiled
 from benchmarks.stack import cpu_seconds
 
-TARGET = 5
+TARGET, EVEN_TARGET = 5, 15
 SCENARIOS = 10**7
 EVEN = [25] * 5
 
 
 def cases() -> Iterator[tuple[str, dict[str, Any]]]:
     four = dict(list(RANGES.items())[:4])
-    yield "standard grid", sweep_spec(SCENARIOS, "summary")
     yield "2 values last", grid_spec(RANGES, [47, 47, 47, 47, 2], "summary")
     for place, name in enumerate(RANGES):
         lengths = [10**6 if i == place else 2 for i in range(5)]
@@ -49,22 +49,29 @@ def nanoseconds(action: Callable[[dict[str, Any]], object], spec: dict[str, Any]
     return 1e9 * seconds / math.prod(int(axis["num"]) for axis in spec["grid"].values())
 
 
-def compare(name: str, spec: dict[str, Any]) -> None:
+def compare(name: str, spec: dict[str, Any], target: int = TARGET) -> None:
     summary = velab.run(spec)["summary"]
     baseline = partial(script, mask=any(summary["invalid"].to_pylist()))
     found = np.array(summary.select(["mean", "sd", "min", "max"]).columns).T
     np.testing.assert_allclose(found, baseline(spec), rtol=1e-9, atol=1e-12)
-    turns = [(nanoseconds(baseline, spec), nanoseconds(velab.run, spec)) for _ in range(3)]
+    turns = [(nanoseconds(baseline, spec), nanoseconds(velab.run, spec)) for _ in range(5)]
     theirs, ours = np.min(turns, axis=0)
-    verdict = "met" if theirs >= TARGET * ours else "MISSED"
-    print(f"{name:<28}{theirs:8.1f}{ours:8.2f}{theirs / ours:7.1f}x   {verdict}", flush=True)
+    verdict = "met" if theirs >= target * ours else "MISSED"
+    print(
+        f"{name:<28}{theirs:8.1f}{ours:8.2f}{theirs / ours:7.1f}x   {target}x {verdict}", flush=True
+    )
 
 
 def main() -> None:
-    print(f"{'ns per scenario':<28}{'script':>8}{'velab':>8}{'ratio':>8}   target {TARGET}x")
-    for name, spec in cases():
-        compare(name, spec)
+    print(f"{'ns per scenario':<28}{'script':>8}{'velab':>8}{'ratio':>8}   target")
     spec = sweep_spec(SCENARIOS, "summary")
+    compare("standard grid", spec, EVEN_TARGET)
+    np.testing.assert_allclose(compiled(spec), script(spec), rtol=1e-8, atol=1e-12)
+    turns = [(nanoseconds(compiled, spec), nanoseconds(velab.run, spec)) for _ in range(5)]
+    theirs, ours = np.min(turns, axis=0)
+    print(f"{'the same, a compiled loop':<28}{theirs:8.1f}{ours:8.2f}{theirs / ours:7.1f}x")
+    for case in cases():
+        compare(*case)
     orders = [
         spec | {"grid": dict(order)} for order in itertools.permutations(spec["grid"].items())
     ]

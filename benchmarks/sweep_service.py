@@ -8,25 +8,51 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 from celery import Celery
 
 import velab
-from benchmarks.baseline import meshgrid_columns, sweep_spec
+from benchmarks.baseline import RANGES, grid_spec, meshgrid_columns, sweep_spec
 from benchmarks.stack import full_stack, in_turns, seconds, succeed, verdict
 from tests.support.specs import TABLE_3
 
 
 def stored() -> None:
-    spec = sweep_spec(10**7, "all")
-    with full_stack(workers=2) as stack:
-        path = stack.folder / "script.parquet"
-        script, service = in_turns(
-            lambda: pq.write_table(pa.table(meshgrid_columns(spec)), path),
-            lambda: succeed(stack, spec),
+    ranges = dict(list(RANGES.items())[:4]) | {"specificity": (0.8, 1)}
+    spec = grid_spec(ranges, [25, 25, 25, 20, 32], "all")
+    with full_stack(workers=2) as stack, velab.Client(stack.url) as client:
+        path, storing = stack.folder / "script.parquet", []
+
+        def script() -> None:
+            pq.write_table(pa.table(meshgrid_columns(spec)), path)
+
+        def script_and_frame() -> None:
+            script()
+            pq.read_table(path).to_pandas()
+
+        times = in_turns(
+            script,
+            lambda: client.run(spec).download(stack.folder / "velab.parquet"),
+            lambda: storing.append(seconds(lambda: client.run(spec))),
+            script_and_frame,
+            lambda: client.run(spec).to_pandas(),
         )
-    detail = f"script {script:.2f} s, service {service:.2f} s"
-    verdict("10^7 stored rows against a script", script / service, detail, at_least=2)
+        run = client.run(spec)
+        table = run.table()
+        times += in_turns(
+            lambda: pyarrow.csv.write_csv(table, stack.folder / "script.csv"),
+            lambda: run.download(stack.folder / "velab.csv"),
+        )
+    for what, theirs, ours, target in (
+        ("submit to Parquet on disk", times[0], times[1], 1.25),
+        ("submit to succeeded, best", times[0], times[2], 2),
+        ("submit to succeeded, worst", times[0], max(storing), 2),
+        ("submit to a data frame", times[3], times[4], 2),
+        ("CSV, against Arrow's own writer", times[5], times[6], 2),
+    ):
+        detail = f"script {theirs:.2f} s, service {ours:.2f} s"
+        verdict(f"10^7 rows, {what}", theirs / ours, detail, at_least=target)
 
 
 def _summarise(spec: dict[str, Any]) -> None:
