@@ -190,9 +190,11 @@ def test_a_stata_date_is_known_by_its_format():
         (json.dumps({"result": {"records": RECORDS}}), "layout of JSON"),
         (json.dumps({"cases": RECORDS, "controls": RECORDS[:1]}), "layout of JSON"),
         (json.dumps({"vars": [{"name": "a"}], "values": [[1], [2]]}), "layout of JSON"),
+        (f"```json\n{json.dumps(RECORDS, indent=1)}\n```\n", "JSON inside Markdown"),
+        (f"The export:\r\n\r\n```\r\n{json.dumps(RECORDS)}\r\n```", "JSON inside Markdown"),
         ("site,n\nÉvry,1\nb,2,3\nc,4\n".encode("cp850"), "row 3.*guessed.*option encoding"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_what_cannot_be_read_is_named(content, words):
     with pytest.raises(InputError, match=words):

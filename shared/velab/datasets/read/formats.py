@@ -40,6 +40,8 @@ _WEB_PAGE = re.compile(
     rb"\s*(<(\?xml|!doctype|!--|(html|head|body|meta|table|style|div|title)[\s>](?![,;]))|mime-version:)",
     re.IGNORECASE,
 )
+# The line that opens a block of code, after any text that is not a quoted cell.
+_FENCE = re.compile(rb'[^"]*?^```\w*\r?\n', re.MULTILINE)
 _SAVE_AS = "Save the table as CSV, xlsx or Parquet."
 # A zip of a gzipped table, or a gzipped zip.
 _MOST_LAYERS = 2
@@ -158,6 +160,9 @@ class _Reader:
         if _WEB_PAGE.match(start):
             reason = "this is a web page or XML, whatever its name. Open it in a spreadsheet."
             raise InputError("", f"{reason} {_SAVE_AS}")
+        if (fence := _FENCE.match(start)) and records.looks_like_json(start[fence.end() :]):
+            reason = "this is JSON inside Markdown. Keep only the text between the lines of ```."
+            raise InputError("", reason)
         if records.looks_like_json(start):
             raw = records.read_json(file, self.limits)
         else:
