@@ -83,6 +83,22 @@ def test_the_flow_has_each_rule_in_turn_and_only_controls_face_their_rules():
     ]
 
 
+TYPED = {"y": [1, 1, 1, 1, 0, 0, 0], "subtype": ["H3", "B", None, "NA", None, "NA", "not done"]}
+H3 = {"column": "y", "cases": [{"column": "subtype", "keep": ["H3"]}]}
+
+
+def test_only_cases_face_their_rules_whatever_the_controls_have_in_that_column():
+    assert kept(TYPED, outcome=H3) == [0, 4, 5, 6]
+    steps = read(run(TYPED, outcome=H3), "step", "rows_excluded", table="flow")
+    assert [step for step in steps if step[1]] == [("Cases: subtype is H3", 3)]
+
+
+def test_rules_for_cases_warn_in_a_cohort_and_are_checked_like_any_rule():
+    assert "selected_cohort" in [w.code for w in run(TYPED, outcome=H3, design="cohort").warnings]
+    with pytest.raises(InputError, match=r"outcome\.cases\[0\]"):
+        run(TYPED, outcome={"column": "y", "cases": [{"column": "subtype"}]})
+
+
 SEASONS = {
     "onset": [
         *("2023-12-24", "2023-12-25", "2023-12-28", "2024-07-01"),

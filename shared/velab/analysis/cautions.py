@@ -33,8 +33,9 @@ _WORDS = {
     "that the confidence interval is likely to be too narrow. Look at each site's estimate.",
     "sites_left_out": "These sites were left out of the pooled estimate, because they have no "
     "finite estimate with a confidence interval: {names}.",
-    "selected_cohort": "Rules for controls leave out some of the cohort's non-cases. That raises "
-    "the risks, and can bias the risk ratio. To restrict everybody alike, use include.",
+    "selected_cohort": "Some of the cohort are left out by rules for cases or controls. That "
+    "changes the risks, and can bias the risk ratio. To restrict everybody alike, use "
+    "include.",
     "empty_level": "Nobody who was analysed is in {names}, so there is no row for that subgroup.",
 }
 

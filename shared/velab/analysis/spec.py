@@ -98,6 +98,7 @@ class YesNo(Section, frozen=True, kw_only=True, omit_defaults=True):
     ] = None
     yes: YesValues = None
     no: NoValues = None
+    cases: Annotated[Rules, Meta(description="Only the cases must pass these rules.")] = []
     controls: Annotated[Rules, Meta(description="Only the non-cases must pass these rules.")] = []
     between_cases: Annotated[
         BetweenCases | None, Meta(description="Keep only controls from the weeks of the cases.")
@@ -112,6 +113,11 @@ class YesNo(Section, frozen=True, kw_only=True, omit_defaults=True):
         Name | None,
         Meta(description="In a table of totals, this column has each row's number of events."),
     ] = None
+
+    @property
+    def selects(self) -> bool:
+        """Whether who is analysed depends on being a case."""
+        return bool(self.cases or self.controls or self.between_cases)
 
 
 def as_covariate(given: str | Covariate) -> Covariate:

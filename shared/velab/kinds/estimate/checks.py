@@ -52,7 +52,7 @@ def _person_time(spec: EstimateSpec) -> Iterator[Check]:
     if spec.design != "person_time":
         return
     case, given, roles = spec.case or YesNo(), spec.exposure, spec.chosen.roles
-    others = case.column or case.yes or case.no or case.controls or case.between_cases
+    others = case.column or case.yes or case.no or case.selects
     reason = (
         'give only the date of the event, as in {date = "admitted"}, or in a table of totals '
         'only their number, as in {events = "cases"}.'
@@ -193,5 +193,6 @@ def _columns(spec: EstimateSpec) -> Iterator[Check]:
         for i, item in enumerate(items):
             if isinstance(item, Covariate):
                 yield from covariate_checks(item, f"{name}[{i}]", levels_only)
-    for i, rule in enumerate(spec.case.controls if spec.case else ()):
-        yield from rule_checks(rule, f"outcome.controls[{i}]")
+    for side in ("cases", "controls"):
+        for i, rule in enumerate(getattr(spec.case, side, ())):
+            yield from rule_checks(rule, f"outcome.{side}[{i}]")

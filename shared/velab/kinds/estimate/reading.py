@@ -144,11 +144,7 @@ class Reader:
         spec, warnings = self._spec, self._selection.warnings
         if spec.design == "cohort" and spec.exposure.date:
             warnings.append(caution("immortal_time"))
-        if (
-            spec.design == "cohort"
-            and spec.case
-            and (spec.case.controls or spec.case.between_cases)
-        ):
+        if spec.design == "cohort" and spec.case and spec.case.selects:
             warnings.append(caution("selected_cohort"))
 
     def _read_person_time(self, limits: Limits) -> tuple[Exposure, Spells | None]:
@@ -190,9 +186,10 @@ class Reader:
         case = selection.yes_no(self._column(given.column, "outcome.column"), given, "outcome")
         if self._spec.design == "screening":
             selection.require("case", case, "are not cases")
-        for i, rule in enumerate(given.controls):
-            with self._faults:
-                selection.apply(rule, f"outcome.controls[{i}]", exempt=case)
+        for side, own, rows in (("cases", given.cases, case), ("controls", given.controls, ~case)):
+            for i, rule in enumerate(own):
+                with self._faults:
+                    selection.apply(rule, f"outcome.{side}[{i}]", only=(side, rows))
         return case
 
     def _read_window(self) -> tuple[Floats, list[Variable]] | None:

@@ -126,7 +126,8 @@ class Selection(Flow):
                 self.warn("missing_values", message)
         self.require(step, known, f"have no value in {' or '.join(names)}")
 
-    def apply(self, rule: Rule, field: str, exempt: Flags | None = None) -> None:
+    def apply(self, rule: Rule, field: str, only: tuple[str, Flags] | None = None) -> None:
+        """`only` has the name and the rows of the people who must pass, if not everybody must."""
         column = (self.dates if rules.is_of_dates(rule) else self.column)(rule.column, field)
         if values := rule.keep or rule.drop:
             side = "keep" if rule.keep else "drop"
@@ -136,8 +137,9 @@ class Selection(Flow):
             self.columns.once(key, lambda: rules.passing(column, rule)),
             rules.wording(rule),
         )
-        if exempt is not None:
-            passed, step = passed | exempt, rule.label or f"Controls: {step}"
+        if only:
+            side, rows = only
+            passed, step = passed | ~rows, rule.label or f"{side.capitalize()}: {step}"
         self.require(step, passed, f"fail the rule {quote(step, 200)}", field)
 
     def _find(self, column: Column, values: list[Value], field: str, needed: bool = True) -> None:

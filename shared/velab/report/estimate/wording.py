@@ -119,7 +119,8 @@ def outcome(part: ReportedAnalysis) -> str:
         return follow_up_wording.outcome(spec)
     if not (given := spec.case):
         return "everyone in the data was a case"
-    text = f"cases were people whose {_says_yes(spec, given, 'positive')}"
+    conditions = [_says_yes(spec, given, "positive"), *(rule(spec, x) for x in given.cases)]
+    text = f"cases were people {series([f'whose {x}' for x in conditions])}"
     if not (others := part.design.others):
         return text
     values = _either(spec, given.column, given.no) if given.no else "negative"
