@@ -168,6 +168,52 @@ def test_from_a_line_list_to_ve_by_subtype_and_age_and_its_word_file(fresh, page
     assert f"{first['ve']:.0%}" in text
 
 
+def test_subtypes_in_their_own_columns_products_and_a_rule_for_controls(embedded, page):
+    frame = pd.read_csv(NETWORK)
+    frame = frame[frame.pcr.isin([*TYPES, "Negative"])]
+    is_case = frame.pcr != "Negative"
+    own = frame.drop(columns="pcr").assign(
+        result=is_case.map({True: "pos", False: "neg"}),
+        subtype=frame.pcr.where(is_case, "NA"),
+        h3=(frame.pcr == "A(H3N2)").astype(int).where(is_case),
+    )
+    user = visit(embedded, page)
+    user.upload(own.to_csv(index=False))
+    for suggestion in ("result", "dose_date", "onset", "subtype"):
+        user.press(f"Use {suggestion}")
+    expect(page.locator("#to-do")).to_have_text("Subtypes in subtype")
+    user.tick("Subtypes in subtype", "B")
+    user.enter("Add a column of subtypes", "onset")
+    expect(page.get_by_label("Column of subtypes 2")).to_have_accessible_description(
+        re.compile("no values that could be subtypes")
+    )
+    user.enter("Column of subtypes 2", "h3")
+    user.work(page.get_by_role("group", name="Subtypes in h3").get_by_label(re.compile("^ ?1")))
+    user.settle()
+    user.press("Use product")
+    user.enter("Add a rule for controls", "covid")
+    user.tick("Or exclude", "Positive")
+    run = user.start(embedded.client)
+
+    # The same comparisons, from the file that has the subtypes in its outcome column.
+    outcome = SEASON["outcome"] | {"controls": [{"column": "covid", "drop": ["Positive"]}]}
+    analyses = [
+        {"name": "All cases"},
+        {"name": "subtype: B", "outcome": outcome | {"yes": ["B"]}},
+        {"name": "h3", "outcome": outcome | {"yes": ["A(H3N2)"]}},
+        {"name": "By product", "vaccination": SEASON["vaccination"] | {"split": "product"}},
+    ]
+    spec = {name: SEASON[name] for name in ("kind", "design", "data", "vaccination")}
+    expected = velab.run(spec | {"outcome": outcome, "analyses": analyses})["results"]
+    numbers = ["exposure", "ve", "ve_lower", "n_vaccinated", "n_unvaccinated"]
+    assert run.table().select(numbers).to_pylist() == expected.select(numbers).to_pylist()
+    assert "“result” was positive and whose “subtype” was “B”" in run.report().html
+
+    page.get_by_role("link", name="Run again with a new file").click()
+    expect(page.locator("#f-by_hand")).to_have_value("")
+    assert user.start(embedded.client).spec == run.spec
+
+
 def test_a_suggestion_decides_nothing_until_it_is_taken(embedded, page):
     user = visit(embedded, page)
     user.upload(NETWORK)

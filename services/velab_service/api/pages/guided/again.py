@@ -16,9 +16,9 @@ from velab.specs.base import Spec
 from velab.specs.convert import convert
 from velab.specs.documents import as_text
 from velab_service import catalogue
+from velab_service.api.pages.guided import analyses
 from velab_service.api.pages.guided.cohort import NOT_ASKED, analysis_names
 from velab_service.api.pages.guided.draft import BY_HAND, WEB_COHORT, Draft, read_files, spec_type
-from velab_service.api.pages.guided.estimate import SINCE_DOSE
 from velab_service.api.pages.guided.form import BLANK, Answers
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
@@ -71,11 +71,7 @@ def _estimate_answers(spec: dict[str, Any]) -> Iterator[tuple[str, list[str]]]:
             plain = {"true": "categories", "false": "linear"}.get(item.get("categorical"))
             shape = next((x for x in ("cuts", "spline_df") if x in item), item.get("period", plain))
             yield f"{field}[{i}].as", [shape] if shape else []
-    analyses = spec.pop("analyses", [])
-    yield "subtypes", [x["name"] for x in analyses if "outcome" in x]
-    for analysis in (x for x in analyses if x["name"] == SINCE_DOSE):
-        with suppress(KeyError, TypeError):
-            yield "since", [", ".join(analysis["vaccination"]["split"]["cuts"])]
+    yield from analyses.answers_of(spec.pop("analyses", []))
 
 
 def _meaning(document: dict[str, Any], field: msgspec.structs.FieldInfo) -> Any:

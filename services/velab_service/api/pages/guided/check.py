@@ -90,7 +90,7 @@ def _control(draft: Draft, fault: Fault) -> Control | None:
         return next(is_its, None) or form.control_for(fault.table)
     if _root(fault) in draft.by_hand:
         return form.controls[BY_HAND]
-    # The form's analyses are copies of its other fields, but for the bands since the dose.
+    # The form's analyses are copies of its other fields, but for what divides the vaccinated.
     if ".split" not in field:
         field = re.sub(r"^analyses\[\d+\]\.(?=outcome|vaccination)", "", field)
     if field == "vaccination" and "vaccination.column" not in form.controls:

@@ -1,18 +1,16 @@
 """The questions of an estimate, and those among them on what is estimated, and how."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from velab.analysis.methods import METHODS
 from velab.analysis.spec import Covariate
 from velab.datasets.describe import ColumnInfo
-from velab.kinds.estimate.spec import DAY, DAYS_SINCE_DOSE
-from velab_service.api.pages.guided import people
+from velab.kinds.estimate.spec import DAY
+from velab_service.api.pages.guided import analyses, people
 from velab_service.api.pages.guided.declarations import declared
-from velab_service.api.pages.guided.form import MISSING, Form, put, split, words
+from velab_service.api.pages.guided.form import MISSING, Form, put, words
 from velab_service.api.pages.guided.suggestions import likely
 
-ALL_CASES, SINCE_DOSE = "All cases", "By time since the dose"
 _LEVELS = {"categories": "Categories", "cuts": "Bands"}
 _SMOOTH = {"linear": "Straight line", "spline_df": "Smooth curve"}
 _PERIODS = {x: f"By {words(x).lower()}" for x in declared(Covariate, "period").choices}
@@ -68,35 +66,6 @@ def _likely_shape(form: Form, name: str, may_be_smooth: bool) -> str:
     return "spline_df" if may_be_smooth else "cuts"
 
 
-def _ask_analyses(form: Form, whole: Mapping[str, Any]) -> None:
-    """Each is the main analysis with one field replaced."""
-    form.section("Subtypes and time since the dose", "Each adds an estimate beside the main one.")
-    outcome, vaccination, more = whole.get("outcome"), whole.get("vaccination"), []
-    if isinstance(outcome, dict) and isinstance(yes := outcome.get("yes"), list) and len(yes) > 1:
-        options = {str(value): str(value) for value in yes if value != ""}
-        form.answers["subtypes"] = [x for x in form.answer("subtypes") if x in options]
-        help = "The cases with this value are compared with the controls. Other cases are left out."
-        label = "Subtypes to estimate separately"
-        control = form.ask("subtypes", label, "checkbox", options, help=help, about="analyses")
-        more += [{"name": x, "outcome": outcome | {"yes": [x]}} for x in control.chosen]
-        if more and not outcome.get("no"):
-            control.refuse("Tick the controls' values too, or other subtypes would be controls.")
-    if isinstance(vaccination, dict) and vaccination.get("date"):
-        help = "The days at which a band starts, such as 60, 120."
-        control = form.ask("since", "Bands of days since the dose", help=help, about="analyses")
-        if cuts := split(control.value):
-            control.path = f"analyses[{len(more) + 1}].vaccination.split"
-            since = {"split": {"column": DAYS_SINCE_DOSE, "cuts": cuts}}
-            more.append({"name": SINCE_DOSE, "vaccination": vaccination | since})
-    if more:
-        form.document["analyses"] = [{"name": ALL_CASES}, *more]
-    elif form.asks("analyses") and not form.sections[-1].controls:
-        form.sections[-1].help = (
-            "Subtypes are offered when several values mean a case. Time since the dose is offered "
-            "when vaccination is known from dates."
-        )
-
-
 def _ask_method(form: Form, design: str) -> None:
     form.section("Method")
     methods = {name: x for name, x in METHODS.items() if design in x.designs}
@@ -133,7 +102,7 @@ def ask(form: Form, design: str, by_hand: dict[str, Any]) -> None:
     people.ask_vaccination(form, design)
     people.ask_derived(form)
     people.offer_derived(form, (form.document | by_hand).get("derive"))
-    people.ask_restrictions(form)
+    people.ask_restrictions(form, design)
     usual = likely("age", form.columns) + likely("confounder", form.columns)
     if design != "screening":
         form.section("Adjustment", "The confounders that the estimate is adjusted for.")
@@ -145,5 +114,5 @@ def ask(form: Form, design: str, by_hand: dict[str, Any]) -> None:
         form.columns = columns
     form.section("Subgroups", declared(form.spec_type, "subgroups").description)
     _covariates(form, "subgroups", "Subgroup", likely("age", form.columns))
-    _ask_analyses(form, form.document | by_hand)
+    analyses.ask(form, design, form.document | by_hand)
     _ask_method(form, design)

@@ -245,10 +245,10 @@ class Form:
         """The path and number of each row that has its `key`, and then of an empty one."""
         rows: dict[int, Answers] = {}
         for own in list(self.answers):
-            if found := re.fullmatch(rf"{name}\[(\d{{1,4}})\](\..+)", own):
+            if found := re.fullmatch(rf"{re.escape(name)}\[(\d{{1,4}})\](\..+)", own):
                 rows.setdefault(int(found[1]), {})[found[2]] = self.answers.pop(own)
         filled = [row for _, row in sorted(rows.items()) if row.get(f".{key}")]
-        for i, row in enumerate([*filled, {}] if self.asks(name) else ()):
+        for i, row in enumerate([*filled, {}] if self.asks(name.partition(".")[0]) else ()):
             self.answers |= {f"{name}[{i}]{ending}": x for ending, x in row.items()}
             self.block(f"{name}[{i}]", is_row=bool(row))
             yield f"{name}[{i}]", i + 1, bool(row)

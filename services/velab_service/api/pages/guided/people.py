@@ -18,6 +18,7 @@ _SOURCES = {
 _LAYOUTS = {"people": "One person, with dates", "totals": "A group's events and person-time"}
 _USUAL = (("age", "years_from", "birth", "onset"), ("delay", "days_from", "onset", "swab"))
 _CHOOSE = "Choose a column"
+_WITH_CONTROLS = ("tnd", "case_control")
 
 
 def _column(form: Form, name: str, label: str, role: str, **more: Any) -> Control:
@@ -51,7 +52,7 @@ def ask_outcome(form: Form, design: str) -> None:
         optional = "Leave this out if every row is a case." * (design == "screening")
         form.section("Who is a case?", optional)
         column = _column(form, "outcome.column", "Column of the outcome", "outcome", help="")
-        others = "Controls" if design in ("tnd", "case_control") else "Non-cases"
+        others = "Controls" if design in _WITH_CONTROLS else "Non-cases"
         form.block("outcome lists")
         _lists(form, "outcome", column.value, "Cases", others)
         return
@@ -135,13 +136,20 @@ def _suggest_derived(form: Form, control: Control, row: str, taken: list[str]) -
             control.suggest(text, {f"{row}.{key}": x for key, x in answers.items()})
 
 
-def ask_restrictions(form: Form) -> None:
+def ask_restrictions(form: Form, design: str) -> None:
     form.section("Restrictions", "A person must pass every restriction to be analysed.")
-    for row, number, is_filled in form.rows("include", "column"):
-        label, blank = ("Add a restriction", _CHOOSE)
+    _rules(form, "include", "Restriction")
+    if design in _WITH_CONTROLS:
+        help = "Cases need not pass it. For example, exclude controls who had COVID-19."
+        _rules(form, "outcome.controls", "Rule for controls", help)
+
+
+def _rules(form: Form, field: str, noun: str, advice: str = "") -> None:
+    for row, number, is_filled in form.rows(field, "column"):
+        label, blank = f"Add a {noun.lower()}", _CHOOSE
         if is_filled:
-            label, blank = f"Restriction {number}", "Remove"
-        name = form.column(f"{row}.column", label, blank=blank, help="").value
+            label, blank = f"{noun} {number}", "Remove"
+        name = form.column(f"{row}.column", label, blank=blank, help=advice * (not is_filled)).value
         if not is_filled:
             break
         column = form.info(name)

@@ -9,6 +9,8 @@ _DOSE = r"vac|vax|dose|impf|immuni[sz]"
 # By role: what its name may hold, and whether it is a column of dates.
 _ROLES = {
     "outcome": (r"pcr|result|outcome|\b(case|cas|caso|fall|ill|lab|test|flu|influenza)\b", False),
+    "subtype": (r"sub ?type|lineage|clade|strain|variant|\bh[13](n[12])?\b", False),
+    "split": (r"product|brand|\b(prior|previous|last) season", False),
     "status": (_DOSE, False),
     "dose": (_DOSE, True),
     "onset": (r"onset|sympt|d[eé]but|inicio|beginn", True),

@@ -1,0 +1,121 @@
+"""The questions that add analyses. Each is the main analysis with one field replaced."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from velab.kinds.estimate.spec import DAYS_SINCE_DOSE
+from velab_service.api.pages.guided.form import MISSING, Control, Form, split
+from velab_service.api.pages.guided.suggestions import likely
+
+Fields = dict[str, Any]
+
+_ALL_CASES, _SINCE_DOSE = "All cases", "By time since the dose"
+_OTHERS = "The cases with this value are compared with the controls. Other cases are left out."
+
+
+def _columns(form: Form, role: str, noun: str, help: str) -> Iterator[tuple[str, Control]]:
+    """The path and the control of each row in which a column is chosen."""
+    for row, number, is_filled in form.rows(f"{role}_columns", "column"):
+        name = f"{row}.column"
+        if is_filled:
+            label = f"{noun} {number}"
+            yield row, form.column(name, label, blank="Remove", help="", about="analyses")
+        else:
+            unused = [x for x in likely(role, form.columns) if x not in _chosen(form, role)]
+            label = f"Add a {noun.lower()}"
+            form.column(name, label, unused, "Choose a column", help=help, about="analyses")
+
+
+def _chosen(form: Form, role: str) -> list[str]:
+    own = (x for x in form.controls.values() if x.name.startswith(f"{role}_columns["))
+    return [x.value for x in own if x.name.endswith(".column")]
+
+
+def _subtypes_in_outcome(form: Form, outcome: Fields) -> Iterator[Fields]:
+    if not (isinstance(yes := outcome.get("yes"), list) and len(yes) > 1):
+        return
+    options = {str(value): str(value) for value in yes if value != ""}
+    form.answers["subtypes"] = [x for x in form.answer("subtypes") if x in options]
+    label = "Subtypes to estimate separately"
+    control = form.ask("subtypes", label, "checkbox", options, help=_OTHERS, about="analyses")
+    if control.chosen and not outcome.get("no"):
+        control.refuse("Tick the controls' values too, or other subtypes would be controls.")
+    yield from ({"name": x, "outcome": outcome | {"yes": [x]}} for x in control.chosen)
+
+
+def _subtypes_in_columns(form: Form, outcome: Fields) -> Iterator[Fields]:
+    help = "Use this if the subtype is not in the outcome column."
+    usual = outcome["cases"] if isinstance(outcome.get("cases"), list) else []
+    for row, control in _columns(form, "subtype", "Column of subtypes", help):
+        name = control.value
+        options = {x.value: f"{x.value} ({x.rows:,})" for x in form.info(name).values or ()}
+        if not options:
+            control.refuse("This column has no values that could be subtypes.")
+            continue
+        label = f"Subtypes in {name}"
+        values = form.ask(
+            f"{row}.values", label, "checkbox", options, help=_OTHERS, of=name, about="analyses"
+        )
+        if not values.chosen:
+            values.refuse(MISSING)
+        for x in values.chosen:
+            rules = [*usual, {"column": name, "keep": [x]}]
+            yield {"name": f"{name}: {x}", "outcome": outcome | {"cases": rules}}
+
+
+def _splits(form: Form, vaccination: Fields) -> Iterator[tuple[Control, str, object]]:
+    """The control, the analysis's name, and what divides the vaccinated."""
+    if vaccination.get("date"):
+        form.block("since")
+        help = "The days at which a band starts, such as 60, 120."
+        control = form.ask("since", "Bands of days since the dose", help=help, about="analyses")
+        if cuts := split(control.value):
+            yield control, _SINCE_DOSE, {"column": DAYS_SINCE_DOSE, "cuts": cuts}
+    help = "Such as the product. Each of its values is compared with the unvaccinated."
+    for _, control in _columns(form, "split", "Column that divides the vaccinated", help):
+        yield control, f"By {control.value}", control.value
+
+
+def ask(form: Form, design: str, whole: Mapping[str, Any]) -> None:
+    title = "Subtypes, products and time since the dose"
+    form.section(title, "Each adds an estimate beside the main one.")
+    if not form.asks("analyses"):
+        return
+    outcome, vaccination = whole.get("outcome"), whole.get("vaccination")
+    more: list[Fields] = []
+    if isinstance(outcome, dict) and outcome.get("column"):
+        more += [*_subtypes_in_outcome(form, outcome), *_subtypes_in_columns(form, outcome)]
+    if isinstance(vaccination, dict) and design != "screening":
+        for control, name, by in _splits(form, vaccination):
+            control.path = f"analyses[{len(more) + 1}].vaccination.split"
+            more.append({"name": name, "vaccination": vaccination | {"split": by}})
+    if more:
+        form.document["analyses"] = [{"name": _ALL_CASES}, *more]
+    elif not form.sections[-1].controls:
+        form.sections[-1].help = "First say who is a case, and who is vaccinated."
+
+
+def answers_of(analyses: list[Fields]) -> Iterator[tuple[str, list[str]]]:
+    """The answers that may have written these analyses, whose values are all text."""
+    subtypes, splits = [], []
+    columns: dict[str, list[str]] = {}
+    for analysis in analyses:
+        name, outcome = analysis["name"], analysis.get("outcome")
+        # An analysis that was written by hand can have any shape.
+        with suppress(KeyError, TypeError):
+            if name == _SINCE_DOSE:
+                yield "since", [", ".join(analysis["vaccination"]["split"]["cuts"])]
+            elif not outcome:
+                splits.append(analysis["vaccination"]["split"])
+            elif isinstance(outcome, dict) and outcome.get("cases"):
+                rule = outcome["cases"][-1]
+                columns.setdefault(rule["column"], []).extend(rule["keep"])
+            else:
+                subtypes.append(name)
+    yield "subtypes", subtypes
+    for i, (column, values) in enumerate(columns.items()):
+        yield f"subtype_columns[{i}].column", [column]
+        yield f"subtype_columns[{i}].values", values
+    for i, column in enumerate(x for x in splits if isinstance(x, str)):
+        yield f"split_columns[{i}].column", [column]
