@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from velab.kinds.estimate.spec import DAYS_SINCE_DOSE
-from velab_service.api.pages.guided.form import MISSING, Control, Form, split
+from velab_service.api.pages.guided.form import MISSING, Control, Form, split, value_options
 from velab_service.api.pages.guided.suggestions import likely
 
 Fields = dict[str, Any]
@@ -15,21 +15,8 @@ _OTHERS = "The cases with this value are compared with the controls. Other cases
 
 
 def _columns(form: Form, role: str, noun: str, help: str) -> Iterator[tuple[str, Control]]:
-    """The path and the control of each row in which a column is chosen."""
-    for row, number, is_filled in form.rows(f"{role}_columns", "column"):
-        name = f"{row}.column"
-        if is_filled:
-            label = f"{noun} {number}"
-            yield row, form.column(name, label, blank="Remove", help="", about="analyses")
-        else:
-            unused = [x for x in likely(role, form.columns) if x not in _chosen(form, role)]
-            label = f"Add a {noun.lower()}"
-            form.column(name, label, unused, "Choose a column", help=help, about="analyses")
-
-
-def _chosen(form: Form, role: str) -> list[str]:
-    own = (x for x in form.controls.values() if x.name.startswith(f"{role}_columns["))
-    return [x.value for x in own if x.name.endswith(".column")]
+    suggested = likely(role, form.columns)
+    return form.column_rows(f"{role}_columns", noun, suggested, help=help, about="analyses")
 
 
 def _subtypes_in_outcome(form: Form, outcome: Fields) -> Iterator[Fields]:
@@ -49,7 +36,7 @@ def _subtypes_in_columns(form: Form, outcome: Fields) -> Iterator[Fields]:
     usual = outcome["cases"] if isinstance(outcome.get("cases"), list) else []
     for row, control in _columns(form, "subtype", "Column of subtypes", help):
         name = control.value
-        options = {x.value: f"{x.value} ({x.rows:,})" for x in form.info(name).values or ()}
+        options = value_options(form.info(name))
         if not options:
             control.refuse("This column has no values that could be subtypes.")
             continue

@@ -19,18 +19,12 @@ _CUTS = "Where bands start, such as 18, 65."
 
 def _covariates(form: Form, field: str, noun: str, suggested: list[str]) -> None:
     """Only `adjust` takes terms that have no levels."""
-    used = []
-    for row, number, is_filled in form.rows(field, "column"):
-        if not is_filled:
-            unused = [name for name in suggested if name not in used]
-            label = f"Add a {noun.lower()}"
-            control = form.column(f"{row}.column", label, blank="Choose a column", help="")
-            for name in unused[:6]:
-                likeliest = {f"{row}.as": _likely_shape(form, name, field == "adjust")}
-                control.suggest(name, {control.name: name} | likeliest)
-            break
-        name = form.column(f"{row}.column", f"{noun} {number}", blank="Remove", help="").value
-        used.append(name)
+
+    def likeliest(name: str) -> dict[str, str]:
+        return {"as": _likely_shape(form, name, field == "adjust")}
+
+    for row, control in form.column_rows(field, noun, suggested, most=6, also=likeliest):
+        name = control.value
         kind = form.info(name).type
         shapes = _LEVELS | (_SMOOTH if field == "adjust" else {}) | _PERIODS
         offered = {"date": set(shapes) - {"categories"}, "number": set(shapes) - set(_PERIODS)}

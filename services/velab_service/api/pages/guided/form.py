@@ -6,7 +6,7 @@ finds its help and its type in the spec's declarations, and brings a fault back 
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -20,6 +20,7 @@ Answers = dict[str, list[str]]
 Widget = Literal["text", "date", "select", "radio", "checkbox", "textarea", "file"]
 
 MISSING, _ABSENT = "This is missing.", "not in this file"
+CHOOSE = "Choose a column"
 # A form posts no empty value, so this stands for one.
 BLANK = "(blank)"
 # The endings of two answers that go with a control: the column for which it was answered, and
@@ -80,6 +81,10 @@ class FormSection:
 
 def words(name: str) -> str:
     return name.replace("_", " ").capitalize()
+
+
+def value_options(column: ColumnInfo) -> dict[str, str]:
+    return {x.value: f"{x.value} ({x.rows:,})" for x in column.values or ()}
 
 
 def put(document: dict[str, Any], path: str, value: object) -> None:
@@ -225,7 +230,7 @@ class Form:
     def values(self, name: str, label: str, column: str, help: str = "") -> list[str]:
         """Some values of a column: ticked, or typed if the column has too many to list."""
         found = self.info(column)
-        listed = {x.value: f"{x.value} ({x.rows:,})" for x in found.values or ()}
+        listed = value_options(found)
         is_cut = found.distinct > len(listed) and len(listed) in (0, MOST_LISTED)
         if found.missing or BLANK in self.answer(name, column):
             listed[BLANK] = "Blank cells"
@@ -252,6 +257,32 @@ class Form:
             self.answers |= {f"{name}[{i}]{ending}": x for ending, x in row.items()}
             self.block(f"{name}[{i}]", is_row=bool(row))
             yield f"{name}[{i}]", i + 1, bool(row)
+
+    def column_rows(
+        self,
+        name: str,
+        noun: str,
+        likely: Sequence[str] = (),
+        *,
+        most: int = 3,
+        also: Callable[[str], Mapping[str, str]] = lambda _: {},
+        help: str = "",
+        about: str = "",
+    ) -> Iterator[tuple[str, Control]]:
+        """The path and the control of each row that has a column. An empty row follows, which
+        suggests `most` of the `likely` columns, each with the answers that `also` gives it."""
+        used = []
+        for row, number, is_filled in self.rows(name, "column"):
+            path = f"{row}.column"
+            if is_filled:
+                control = self.column(path, f"{noun} {number}", (), "Remove", help="", about=about)
+                used.append(control.value)
+                yield row, control
+                continue
+            control = self.column(path, f"Add a {noun.lower()}", (), CHOOSE, help=help, about=about)
+            for column in [x for x in likely if x not in used][:most]:
+                more = {f"{row}.{key}": x for key, x in also(column).items()}
+                control.suggest(column, {path: column} | more)
 
     def control_for(self, field: str) -> Control | None:
         """The first control of the field, or of a part of it, or else of the nearest around it."""

@@ -6,7 +6,7 @@ from velab.datasets.column import as_text
 from velab.datasets.describe import ColumnInfo
 from velab.errors import quote
 from velab.kinds.estimate.spec import LAG_DAYS
-from velab_service.api.pages.guided.form import MISSING, Control, Form, put
+from velab_service.api.pages.guided.form import CHOOSE, MISSING, Control, Form, put
 from velab_service.api.pages.guided.suggestions import likely, may_be_dates
 
 _UNITS = {"years_from": "Whole years", "days_from": "Days"}
@@ -17,12 +17,11 @@ _SOURCES = {
 }
 _LAYOUTS = {"people": "One person, with dates", "totals": "A group's events and person-time"}
 _USUAL = (("age", "years_from", "birth", "onset"), ("delay", "days_from", "onset", "swab"))
-_CHOOSE = "Choose a column"
 _WITH_CONTROLS = ("tnd", "case_control")
 
 
 def _column(form: Form, name: str, label: str, role: str, **more: Any) -> Control:
-    return form.column(name, label, likely(role, form.columns), _CHOOSE, **more)
+    return form.column(name, label, likely(role, form.columns), CHOOSE, **more)
 
 
 def _dates(form: Form, name: str, label: str, role: str) -> Control:
@@ -106,8 +105,8 @@ def ask_derived(form: Form) -> None:
             _suggest_derived(form, unit, row, [*made, *form.columns])
             break
         name = form.ask(f"{row}.name", "Its name", about=row)
-        first = form.column(f"{row}.from", "From", blank=_CHOOSE, about=row)
-        last = form.column(f"{row}.to", "To", blank=_CHOOSE, about=row)
+        first = form.column(f"{row}.from", "From", blank=CHOOSE, about=row)
+        last = form.column(f"{row}.to", "To", blank=CHOOSE, about=row)
         own = name.value.strip()
         for control in (name, first, last):
             if not control.value.strip():
@@ -145,13 +144,8 @@ def ask_restrictions(form: Form, design: str) -> None:
 
 
 def _rules(form: Form, field: str, noun: str, advice: str = "") -> None:
-    for row, number, is_filled in form.rows(field, "column"):
-        label, blank = f"Add a {noun.lower()}", _CHOOSE
-        if is_filled:
-            label, blank = f"{noun} {number}", "Remove"
-        name = form.column(f"{row}.column", label, blank=blank, help=advice * (not is_filled)).value
-        if not is_filled:
-            break
+    for row, control in form.column_rows(field, noun, help=advice):
+        name = control.value
         column = form.info(name)
         # A control that has an answer stays, whatever a new file makes of the column.
         given = {x for x in ("min", "max", "keep", "drop") if form.answer(f"{row}.{x}", name)}
