@@ -6,13 +6,18 @@ from pathlib import Path
 from velab.errors import InputError, not_one_of
 from velab.known_examples import FOLDER, Example, examples
 
-__all__ = ["FOLDER", "Example", "copy", "examples", "find_example"]
+__all__ = ["FOLDER", "Example", "copy", "examples", "find_example", "own_title"]
 
 
 def find_example(name: str) -> Example:
     if name.removesuffix(".toml") not in examples():
         raise InputError("example", not_one_of(name, "an example", examples()))
     return examples()[name.removesuffix(".toml")]
+
+
+def own_title(title: str) -> str:
+    """Empty for an example's, which says that its data are synthetic and so suits no other."""
+    return "" if any(title == example.title for example in examples().values()) else title
 
 
 def copy(chosen: Iterable[Example], target: Path) -> list[Path]:

@@ -36,6 +36,11 @@ class Problem(msgspec.Struct, omit_defaults=True):
         problem.errors = error.errors
         return problem
 
+    @property
+    def faults(self) -> list[Fault]:
+        """There is at least one, whatever kind of problem this is."""
+        return self.errors or [Fault("refused", "", self.detail)]
+
 
 class ServiceError(Exception):
     """A request that cannot be met, with the HTTP status that says why."""

@@ -6,7 +6,7 @@ What is left to remove is recorded in the database, so any process can finish th
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import sqlalchemy as sa
@@ -39,20 +39,25 @@ def _clear(database: Database, step: Step, leftover_id: str, deadline: float = m
             is_done = step(connection, leftover_id)
 
 
-def clear_run(database: Database, run_id: str) -> None:
+def _clear_if_left(
+    database: Database,
+    left_over: Callable[[sa.Connection], Sequence[str]],
+    step: Step,
+    leftover_id: str,
+) -> None:
     with database.read() as connection:
-        is_left = run_id in runs.left_over(connection)
+        is_left = leftover_id in left_over(connection)
     if is_left:
         with _one_at_a_time:
-            _clear(database, runs.clear_leftover, run_id)
+            _clear(database, step, leftover_id)
+
+
+def clear_run(database: Database, run_id: str) -> None:
+    _clear_if_left(database, runs.left_over, runs.clear_leftover, run_id)
 
 
 def clear_dataset(database: Database, dataset_id: str) -> None:
-    with database.read() as connection:
-        is_left = dataset_id in datasets.left_over(connection)
-    if is_left:
-        with _one_at_a_time:
-            _clear(database, datasets.clear_leftover, dataset_id)
+    _clear_if_left(database, datasets.left_over, datasets.clear_leftover, dataset_id)
 
 
 def clear_all(database: Database, seconds: float = math.inf) -> None:

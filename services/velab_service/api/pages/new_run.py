@@ -28,8 +28,7 @@ def _draft_of_run(backend: Backend, owner: str, run_id: str) -> WrittenSpec:
     run = get_run(backend, owner, run_id)
     spec = msgspec.json.decode(run.spec)
     title = spec["labels"].pop("title", "")
-    is_an_examples = any(title == example.title for example in catalogue.examples().values())
-    draft = WrittenSpec(as_text(spec), run.kind, title="" if is_an_examples else title)
+    draft = WrittenSpec(as_text(spec), run.kind, title=catalogue.own_title(title))
     for name in draft.tables:
         if isinstance(spec.get(name), str):
             with suppress(ServiceError):

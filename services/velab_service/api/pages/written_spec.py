@@ -45,7 +45,7 @@ class WrittenSpec:
 
     def refuse(self, error: InputError | ServiceError, beside: str = "") -> None:
         problem = as_problem(error)[0]
-        for fault in problem.errors or [Fault("refused", "", problem.detail)]:
+        for fault in problem.faults:
             table = fault.table or fault.field
             place = beside or (table if table in self.used else "spec")
             self.errors.setdefault(place, []).append(fault)

@@ -113,8 +113,7 @@ def answers_of(backend: Backend, owner: str, spec: dict[str, Any]) -> Answers:
     design = spec.get("design", WEB_COHORT)
     struct, title = spec_type(design), spec["labels"].pop("title", "")
     spec = _without_defaults(spec, struct)
-    is_an_examples = any(title == example.title for example in catalogue.examples().values())
-    answers = {"design": [design], "labels.title": [] if is_an_examples else [title]}
+    answers = {"design": [design], "labels.title": [catalogue.own_title(title)]}
     spec.pop("design", None)
     for table in struct.dataset_fields:
         if isinstance(spec.get(table), str):

@@ -103,7 +103,7 @@ def _control(draft: Draft, fault: Fault) -> Control | None:
 def place(draft: Draft, error: InputError | ServiceError) -> list[str]:
     """Put each fault beside its control, and return those that have none."""
     problem, loose = as_problem(error)[0], []
-    for fault in problem.errors or [Fault("refused", "", problem.detail)]:
+    for fault in problem.faults:
         if not (control := _control(draft, fault)):
             loose.append(fault.detail)
         elif fault.table or control.name == BY_HAND:

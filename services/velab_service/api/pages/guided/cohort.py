@@ -9,7 +9,7 @@ from velab.datasets.describe import ColumnInfo
 from velab.errors import InputError
 from velab.kinds.web_cohort import plan
 from velab.kinds.web_cohort.influenzanet import COMBINED, QUESTIONS, Question, old_style
-from velab.kinds.web_cohort.spec import CohortRules, IllnessDefinition, WebCohortSpec
+from velab.kinds.web_cohort.spec import CohortRules, IllnessDefinition, WebCohortSpec, any_of_groups
 from velab.specs.convert import convert
 from velab.specs.documents import plain
 from velab_service.api.pages.guided.declarations import declared
@@ -32,8 +32,7 @@ def analysis_names(document: Mapping[str, Any]) -> list[str]:
 
 
 def _in_words(definition: IllnessDefinition) -> str:
-    groups: list[Any] = [x for x in definition.any_of if isinstance(x, list)] or [definition.any_of]
-    parts = [*definition.all_of, *(" or ".join(map(str, group)) for group in groups if group)]
+    parts = [*definition.all_of, *map(" or ".join, any_of_groups(definition.any_of))]
     if definition.min_temperature:
         parts.append(f"at least {definition.min_temperature:g} °C")
     return "; ".join(parts).replace("_", " ")
