@@ -44,7 +44,7 @@ def measured(column: Column, cuts: Sequence[float] = ()) -> Variable:
 
 
 def band_labels(cuts: Sequence[float | date], joint: str = " to <") -> list[str]:
-    edges = [str(cut) if isinstance(cut, date) else as_text(cut) for cut in cuts]
+    edges = [as_text(cut) for cut in cuts]
     return [f"<{edges[0]}", *map(joint.join, pairwise(edges)), f"{edges[-1]}+"]
 
 

@@ -7,6 +7,7 @@ interpreted once, and a cell that cannot be is reported with its row and column.
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ def _folded(texts: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(folded, r"^(-?\d+)[.,](00?|0{4,})$", r"\1")
 
 
-def as_text(value: Cell) -> str:
+def as_text(value: Cell | date) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
@@ -101,6 +102,9 @@ class Column:
     def _refuse(self, distinct: Flags, reason: str) -> None:
         if distinct.any():
             raise self.error(distinct[self.codes], reason)
+
+    def refuse_weeks(self, reason: str) -> None:
+        self._refuse(dates.are_weeks(self.texts), reason)
 
     def _refuse_rounded(self, what: str) -> None:
         rounded = numerals.matching(self.texts, r"^\d[.,]\d{1,6}E\+\d\d$")

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from velab.arrays import Flags
+from velab.arrays import Flags, Floats
 from velab.datasets import numerals
 from velab.datasets.date_words import Written, take_apart
 from velab.datasets.time_zones import local_times
@@ -184,6 +184,11 @@ def are_unix(texts: pa.Array) -> Flags:
 
 def are_weeks(texts: pa.Array) -> Flags:
     return numerals.matching(texts, r"^\d{4}[- ]?[wW]\d\d?$")
+
+
+def day_counts(times: Times) -> Floats:
+    """Days since 1970, with NaN where missing."""
+    return np.where(np.isnat(times), np.nan, times.astype("datetime64[D]").astype(np.int64))
 
 
 def clock(times: Times) -> NDArray[np.timedelta64]:

@@ -29,13 +29,8 @@ _AGE = re.compile(r"(age|edad|alter|idade|eta|leeftijd)(in|en)?(y|yrs?|years?|an
 _AS_TEXT = "Export the column as text, such as 2024-01-31."
 
 
-def _numbers(times: dates.Times) -> Floats:
-    """Days since 1970, NaN where missing."""
-    return np.where(np.isnat(times), np.nan, times.astype("datetime64[D]").astype(np.int64))
-
-
 def _on(*days: str) -> Floats:
-    return _numbers(np.array(days, "datetime64[D]"))
+    return dates.day_counts(np.array(days, "datetime64[D]"))
 
 
 def _iso(day: float) -> str:
@@ -80,7 +75,7 @@ def _latest_other_dates(data: Dataset, column: Column) -> _Span | None:
         order = data.conventions.date_order or data.conventions.usual_date_order or "dmy"
         if len(texts):
             times = dates.parse(texts, order, timezone="UTC", months=False, latest_year=2068)
-            if dates.plausible(times).mean() > 0.5 and (span := _span(_numbers(times))):
+            if dates.plausible(times).mean() > 0.5 and (span := _span(dates.day_counts(times))):
                 spans.append(span)
     return max(spans, key=lambda span: span.middle, default=None)
 
@@ -97,11 +92,11 @@ class _Judge:
         self.warnings: list[RunWarning] = []
 
     def _days(self, column: Column) -> Floats:
-        return _numbers(column.days_of_texts(self.timezone))
+        return dates.day_counts(column.days_of_texts(self.timezone))
 
     def _born(self, column: Column) -> Floats:
         year = int(1971 + self._others.last / _YEAR) if self._others else 2068
-        return _numbers(column.months_of_texts(self.timezone, year))
+        return dates.day_counts(column.months_of_texts(self.timezone, year))
 
     @cached_property
     def _others(self) -> _Span | None:
@@ -129,10 +124,9 @@ class _Judge:
             self.days = np.where(texts, np.nan, self.days)
 
     def weeks(self) -> None:
+        reason = "is a week, which is too coarse to count the days since a dose. Give the day."
         for column in filter(None, (self.column, self.anchor)):
-            if (weeks := dates.are_weeks(column.texts)).any():
-                reason = "is a week, which is too coarse to count the days since a dose."
-                raise column.error(weeks[column.codes], f"{reason} Give the day.")
+            column.refuse_weeks(reason)
 
     def failed_lookups(self) -> None:
         """A missing date means no dose, which a failed look-up need not mean."""

@@ -83,17 +83,20 @@ def _wrapped(document: dict[str, Any]) -> tuple[str, list[Any]] | None:
     return None
 
 
+def _refuse_one_page(document: dict[str, Any], key: str) -> None:
+    if is_one_page({k: v for k, v in document.items() if k != key}, len(document[key])):
+        raise InputError("", _ONE_PAGE)
+
+
 def _from_document(document: Any, limits: Limits) -> RawTable:
     if isinstance(document, list):
         return _from_list(document, limits)
     if schema := table_schema.schema_of(document):
-        if is_one_page({k: v for k, v in document.items() if k != "data"}, len(document["data"])):
-            raise InputError("", _ONE_PAGE)
+        _refuse_one_page(document, "data")
         return table_schema.apply(schema, _from_list(document["data"], limits))
     if wrapped := _wrapped(document):
         key, rows = wrapped
-        if is_one_page({k: v for k, v in document.items() if k != key}, len(document[key])):
-            raise InputError("", _ONE_PAGE)
+        _refuse_one_page(document, key)
         return _from_list(rows, limits)
     columns = list(document.values())
     if columns and _all(columns, dict):  # Columns by row label, as pandas writes by default.

@@ -24,10 +24,6 @@ T = TypeVar("T")
 MOST_IN_A_ROW = 10**10
 
 
-def _day_numbers(times: dates.Times) -> Floats:
-    return np.where(np.isnat(times), np.nan, times.astype("datetime64[D]").astype(np.int64))
-
-
 def _calendar(days: Floats) -> Floats:
     """Days since 1970 as numbers such as 20240229, whose differences count birthdays."""
     day = np.nan_to_num(days).astype("datetime64[D]")
@@ -45,9 +41,7 @@ def whole_counts(column: Column, what: str, advice: str = "") -> Floats:
 
 
 def refuse_weeks(column: Column, purpose: str) -> None:
-    if (weeks := dates.are_weeks(column.texts)).any():
-        reason = f"is a week, which is too coarse for {purpose}. Give the day."
-        raise column.error(weeks[column.codes], reason)
+    column.refuse_weeks(f"is a week, which is too coarse for {purpose}. Give the day.")
 
 
 def blanked(column: Column, kept: Flags) -> Column:
@@ -100,10 +94,10 @@ class Columns:
 
     def days(self, column: Column) -> Floats:
         """Days since 1970, with NaN where missing."""
-        return _day_numbers(column.days_of_texts()).take(column.codes)
+        return dates.day_counts(column.days_of_texts()).take(column.codes)
 
     def whole_days(self, column: Column, blank: int) -> Ints:
-        days = np.nan_to_num(_day_numbers(column.days_of_texts()), nan=blank)
+        days = np.nan_to_num(dates.day_counts(column.days_of_texts()), nan=blank)
         return days.astype(np.int32).take(column.codes)
 
     def of_texts(self, name: str, texts: list[str]) -> Column:
@@ -134,7 +128,7 @@ class Columns:
 
     def _derived(self, name: str, derived: Derived) -> Column:
         first, last = self.ends(name, derived)
-        start, end = (_day_numbers(column.days_of_texts()) for column in (first, last))
+        start, end = (dates.day_counts(column.days_of_texts()) for column in (first, last))
         for column in (first, last):
             refuse_weeks(column, f"derive.{name}")
         if not derived.years_from:
@@ -142,6 +136,6 @@ class Columns:
         end = _calendar(end)
         # Nobody is born after the last date, so 55 is 1955.
         latest = int(np.fmax.reduce(end, initial=1970e4) // 10**4)
-        start = _calendar(_day_numbers(first.months_of_texts("UTC", latest)))
+        start = _calendar(dates.day_counts(first.months_of_texts("UTC", latest)))
         years = np.floor((end.take(last.codes) - start.take(first.codes)) / 10**4)
         return self.of_numbers(name, years)

@@ -35,11 +35,12 @@ def _made_columns(spec: EstimateSpec) -> list[str]:
 def _read(spec: EstimateSpec, context: Context) -> list[Study]:
     faults, found, studies, columns = Faults(), [], [], None
     faults.check(name_checks(spec))
+    asked = analyses(spec)
     with (unread := Faults()):
         columns = Columns(context.dataset("data", spec.data, spec.date_order))
-        made = [name for x in analyses(spec) for name in _made_columns(x.spec)]
+        made = [name for x in asked for name in _made_columns(x.spec)]
         spec.names.check([*columns.data.names, *made])
-    for analysis in analyses(spec):
+    for analysis in asked:
         found.append((analysis, own := Faults()))
         own.check(checks(analysis))
         with own:

@@ -42,7 +42,7 @@ def wording(rule: Rule) -> str:
     if values := rule.keep or rule.drop:
         named = listing((as_text(value) or "blank" for value in values), 10, " or ")
         return f"{rule.column} is {'not ' * (not rule.keep)}{named}"
-    low, high = (str(x) if isinstance(x, date) else as_text(x) for x in (rule.min, rule.max))
+    low, high = as_text(rule.min), as_text(rule.max)
     if low and high:
         return f"{rule.column} is from {low} to {high}"
     more, less = ("later", "earlier") if is_of_dates(rule) else ("more", "less")

@@ -17,6 +17,7 @@ from velab.analysis.subgroups import add_interaction, clusters_span, each_level,
 from velab.analysis.variables import Variable, check_terms, combine
 from velab.arrays import Flags, Ints, pick
 from velab.datasets.column import Column
+from velab.datasets.dates import day_counts
 from velab.errors import RunWarning, quote
 from velab.kinds.estimate.analyses import Analysis
 from velab.kinds.estimate.selection import Selected
@@ -190,10 +191,7 @@ class Study:
 
     def _weeks(self, dates: Column) -> Iterator[Row]:
         """The cases and controls of all groups, by ISO week."""
-        days = dates.days_of_texts()
-        weeks = Variable.of_numbers(
-            "", np.where(np.isnat(days), np.nan, iso_weeks(days.astype(int)))
-        )
+        weeks = Variable.of_numbers("", iso_weeks(day_counts(dates.days_of_texts())))
         kept, people = self.selection.kept, self.people
         codes = np.where(kept, pick(weeks.codes, dates.codes), -1)
         counts = people.counts if self.analysis.spec.count else None

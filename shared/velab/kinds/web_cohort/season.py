@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from velab.arrays import Flags, Ints
-from velab.datasets.dates import are_weeks
 from velab.errors import Faults, InputError, listing, not_one_of
 from velab.job import Context
 from velab.kinds.web_cohort.doses import ENOUGH_DATES, Doses, read_doses, warn_of_earlier_seasons
@@ -111,11 +110,8 @@ class CohortSeason:
         for name in ("symptom_date", "fever_date"):
             days = weekly.days(name, any_year=True)
             given = day_numbers(days)
-            if (
-                weekly.has(name)
-                and (weeks := are_weeks((column := weekly.column(name)).texts)).any()
-            ):
-                raise column.error(weeks[column.codes], "is a week. Give the day of onset.")
+            if weekly.has(name):
+                weekly.column(name).refuse_weeks("is a week. Give the day of onset.")
             plausible = (reported - longest <= given) & (given <= reported)
             ignored = ~plausible & ~np.isnat(days)
             if ignored.sum() > max(ENOUGH_DATES, plausible.sum()):

@@ -3,8 +3,8 @@ sentence of the methods or part of one."""
 
 import calendar
 from collections.abc import Mapping, Sequence
-from datetime import date
 
+from velab.analysis.periods import SEASON_START
 from velab.analysis.spec import Covariate, Rule, Value, YesNo, as_covariate
 from velab.datasets.column import as_text
 from velab.kinds.estimate.rules import is_of_dates
@@ -25,12 +25,8 @@ _PERIODS = {
 }
 
 
-def _text(value: Value | date) -> str:
-    return str(value) if isinstance(value, date) else as_text(value)
-
-
 def _either(spec: EstimateSpec, column: str | None, values: Sequence[Value]) -> str:
-    labels = (spec.names.level(column or "", _text(x)) for x in values[:_MOST_VALUES])
+    labels = (spec.names.level(column or "", as_text(x)) for x in values[:_MOST_VALUES])
     said = [quoted(label) if label else "blank" for label in labels]
     if rest := values[_MOST_VALUES:]:
         said.append(f"one of {len(rest)} more values")
@@ -53,28 +49,29 @@ def rule(spec: EstimateSpec, given: Rule) -> str:
     if values := given.keep or given.drop:
         said = f"{'not ' * (not given.keep)}{_either(spec, given.column, values)}"
     elif given.min is not None and given.max is not None:
-        said = f"from {_text(given.min)} to {_text(given.max)}"
+        said = f"from {as_text(given.min)} to {as_text(given.max)}"
     else:
         more, less = ("later", "earlier") if is_of_dates(given) else ("more", "less")
         ends = ((given.min, more), (given.max, less))
-        said = next(f"{_text(end)} or {side}" for end, side in ends if end is not None)
+        said = next(f"{as_text(end)} or {side}" for end, side in ends if end is not None)
     return f"{named(spec, given.column)} was {said}"
 
 
-def rules(spec: EstimateSpec, given: Sequence[Rule]) -> str:
-    return series([f"whose {rule(spec, x)}" for x in given])
+def rules(spec: EstimateSpec, given: Sequence[Rule], first: Sequence[str] = ()) -> str:
+    """`first` are conditions that are already in words."""
+    return series([f"whose {x}" for x in (*first, *(rule(spec, x) for x in given))])
 
 
 def _form(item: Covariate) -> str | None:
     if item.cuts:
         if len(item.cuts) > _MOST_VALUES:
             return f"in {len(item.cuts) + 1} bands"
-        return f"in bands cut at {series([_text(cut) for cut in item.cuts])}"
+        return f"in bands cut at {series([as_text(cut) for cut in item.cuts])}"
     if item.spline_df:
         degrees = f"{item.spline_df} degree{'s' * (item.spline_df > 1)} of freedom"
         return f"natural cubic spline with {degrees}"
     if item.period == "season":
-        return f"by season, from {calendar.month_name[item.season_start or 8]}"
+        return f"by season, from {calendar.month_name[item.season_start or SEASON_START]}"
     if item.period:
         return f"by {_PERIODS[item.period]}"
     return "linear" if item.categorical is False else None
@@ -119,16 +116,14 @@ def outcome(part: ReportedAnalysis) -> str:
         return follow_up_wording.outcome(spec)
     if not (given := spec.case):
         return "everyone in the data was a case"
-    conditions = [_says_yes(spec, given, "positive"), *(rule(spec, x) for x in given.cases)]
-    text = f"cases were people {series([f'whose {x}' for x in conditions])}"
+    text = f"cases were people {rules(spec, given.cases, [_says_yes(spec, given, 'positive')])}"
     if not (others := part.design.others):
         return text
     values = _either(spec, given.column, given.no) if given.no else "negative"
     listed = f"{named(spec, given.column)} was {values}"
     if given.yes and not given.no:
         listed = f"{named(spec, given.column)} had any other value"
-    conditions = [f"whose {x}" for x in (listed, *(rule(spec, x) for x in given.controls))]
-    return f"{text}, and {others} were those {series(conditions)}"
+    return f"{text}, and {others} were those {rules(spec, given.controls, [listed])}"
 
 
 def window(part: ReportedAnalysis) -> str:
