@@ -16,9 +16,9 @@ from velab.datasets.options import ReadOptions
 from velab.datasets.read.formats import read_frame
 from velab.errors import InputError
 from velab.job import Context
-from velab.kinds.estimate import studies
 from velab.kinds.registry import make_job, parse_spec
 from velab.limits import Limits
+from velab.study import studies
 
 SPEC = {"kind": "estimate", "design": "tnd", "outcome": "y", "vaccination": "v"}
 RNG = np.random.default_rng(1)

@@ -9,9 +9,8 @@ from pytest import approx
 import velab
 from tests.support.cohorts import crowd
 from tests.support.line_list import G, V, X, Y, estimate, rows
+from velab.analysis.estimators.logistic import LogisticRegression
 from velab.analysis.line_list import VACCINATED, LineList
-from velab.analysis.methods import METHODS, analyse
-from velab.analysis.results import Options
 from velab.analysis.variables import Variable
 from velab.errors import InputError
 
@@ -54,10 +53,9 @@ def test_an_exposure_with_three_levels_has_two_contrasts_from_one_fit():
     # glm(y ~ e + g, binomial, d)
     exposure = Variable(VACCINATED, np.where(V, X >= 30, 2), ["early", "late", "none"], reference=2)
     people = LineList(Y, exposure, np.ones(240), [Variable("g", G, list("abcd"))], unexposed=2)
-    found = analyse(people, METHODS["logistic"], Options("tnd", "odds_ratio", 0.95))
-    assert np.log([c.numbers["odds_ratio"] for c in found.contrasts]) == approx(
-        [-1.0960070397, -0.39547149068]
-    )
+    fitted = LogisticRegression().fit(people)
+    assert fitted.labels == ["early", "late"]
+    assert fitted.log_ratios == approx([-1.0960070397, -0.39547149068])
 
 
 def faults(spec):

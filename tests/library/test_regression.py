@@ -7,9 +7,9 @@ from scipy.optimize import linprog
 
 from tests.support.line_list import G, V, W, X, Y
 from velab.analysis.coefficients import fit_warnings, term_rows
+from velab.analysis.estimators.base import Options
+from velab.analysis.estimators.logistic import LogisticRegression
 from velab.analysis.line_list import VACCINATED, LineList
-from velab.analysis.methods import METHODS, analyse
-from velab.analysis.results import Options
 from velab.analysis.variables import Variable
 from velab.regression.matrix import NotEstimableError
 
@@ -24,7 +24,7 @@ def line_list(y, v, covariates, counts=None, **roles):
 
 def fit_logistic(*columns, **roles):
     people = line_list(*columns, **roles)
-    return METHODS["logistic"].fit.model(people, [people.exposure], people.covariates)
+    return LogisticRegression().model(people, [people.exposure], people.covariates)
 
 
 def test_a_domain_has_the_variance_and_tests_of_svyglm():
@@ -47,9 +47,7 @@ def test_a_level_without_cases_leaves_the_vaccine_effect_at_the_limit_of_glm():
     # d$z <- d$y * (d$g != "a"); f <- glm(z ~ v + g + x, binomial, d); drop1(f, test = "LRT")
     fit = fit_logistic(Y & (G > 0), V, TERMS)
     assert fit.effects[1][:2] == approx((-0.8408234154, 0.3601796179))
-    rows = term_rows(
-        fit, people := line_list(Y & (G > 0), V, TERMS), Options("tnd", "odds_ratio", 0.95)
-    )
+    rows = term_rows(fit, people := line_list(Y & (G > 0), V, TERMS), "odds_ratio", 0.95)
     assert [rows[i]["p_deviance"] for i in (1, 3, 6)] == approx(
         [0.015926485385, 8.4453374e-10, 0.24380791984]
     )
@@ -62,8 +60,8 @@ def test_a_level_without_cases_leaves_the_vaccine_effect_at_the_limit_of_glm():
 
 def test_the_standardised_risk_ratio_has_the_delta_method_variance():
     # The log ratio of mean(predict(f)) with v = 1 and v = 0, and its numerical gradient on vcov(f).
-    options = Options("cohort", "risk_ratio", 0.95)
-    row = analyse(line_list(Y, V, TERMS), METHODS["logistic"], options).contrasts[0].row()
+    options = Options(measure="risk_ratio", has_risks=True)
+    row = LogisticRegression(options).fit(line_list(Y, V, TERMS)).contrasts[0].row()
     assert (np.log(row["risk_ratio"]), row["log_risk_ratio_se"]) == approx(
         (-0.48934666, 0.22291478)
     )

@@ -2,8 +2,8 @@ import json
 import re
 
 import velab
-from velab.kinds.estimate.spec import EstimateSpec
 from velab.kinds.registry import JOBS
+from velab.study.spec import EstimateSpec
 from velab_service.api.app import API_ROUTES
 from velab_service.api.openapi import openapi_document
 from velab_service.api.pages.guided.declarations import declared

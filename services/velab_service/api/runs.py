@@ -10,11 +10,11 @@ import msgspec
 from litestar import Response
 from litestar.params import FromPath
 
-from velab.analysis.methods import METHODS
 from velab.errors import InputError, not_one_of
 from velab.kinds.registry import JOBS
 from velab.models import MODELS
 from velab.specs.documents import parse_json
+from velab.study.designs import DESIGNS
 from velab_service.api.operations import (
     IDEMPOTENCY_KEY,
     JSON,
@@ -40,7 +40,7 @@ from velab_service.store import runs
 from velab_service.store.database import UNAVAILABLE
 
 _LONGEST_WAIT_SECONDS = 300
-_SUBJECTS = sorted({*MODELS, *(design for method in METHODS.values() for design in method.designs)})
+_SUBJECTS = sorted({*MODELS, *DESIGNS})
 _AnySpec = functools.reduce(operator.or_, (job.spec_type for job in JOBS.values()))
 
 

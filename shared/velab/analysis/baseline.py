@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from velab.analysis.results import Row
+from velab.analysis.rows import Row
 from velab.analysis.variables import NO_YES, Variable
 from velab.arrays import Flags, Floats
 from velab.stats.frequencies import quantiles

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from velab.analysis.cautions import caution
+from velab.analysis.estimate import Contrast
 from velab.analysis.line_list import LineList
-from velab.analysis.results import Contrast, Options, Row, finite, joined, named, with_limits
+from velab.analysis.rows import Row, finite, joined, named, with_limits
 from velab.analysis.variables import Variable
 from velab.errors import RunWarning
 from velab.regression.fit import Fit
@@ -71,78 +72,98 @@ def lone_term(contrast: Contrast, effect: Effect, exposure: Variable) -> Row:
 
 def _too_sparse_to_test(variable: Variable, people: LineList) -> bool:
     """With many small levels the deviance exceeds its chi-squared distribution. This asks if the
-    excess (Williams 1976) is enough to raise a size of 5% to over 6%."""
+    excess is enough to raise a size of 5% to over 6%."""
     if not variable.levels or variable.size <= 5:
         return False
     sizes = np.bincount(variable.codes, people.person_time if people.arrival else people.counts)
-    sizes, n, cases = sizes[sizes > 0], sizes.sum(), people.counts @ people.case
-    rarity = 1 / cases + (0 if people.arrival else 1 / (n - cases) - 1 / n)
-    excess = (n * (1 / sizes).sum() - 1) * rarity / 6
+    total = sizes.sum()
+    sizes = sizes[sizes > 0]
+    cases = people.counts @ people.case
+    # Williams (1976): the mean deviance exceeds its degrees of freedom by
+    #     (n sum(1 / n_level) - 1) (1 / cases + 1 / others - 1 / n) / 6.
+    # Person-time has no others, and only the first term of the second factor.
+    rarity = 1 / cases
+    if not people.arrival:
+        rarity += 1 / (total - cases) - 1 / total
+    excess = (total * (1 / sizes).sum() - 1) * rarity / 6
     return bool(len(sizes) > 5 and excess > 0.1 * math.sqrt(2 * (len(sizes) - 1)))
 
 
-def term_rows(fit: Fit, people: LineList, options: Options) -> list[Row]:
+def term_rows(
+    fit: Fit,
+    people: LineList,
+    ratio: str,
+    level: float,
+    *,
+    profile: bool = False,
+    test_covariates: bool = True,
+) -> list[Row]:
     """A row per coefficient, reference level and dropped column. `p_deviance` tests the whole
-    term, and is repeated on each of its rows. Where the exposure has profile limits, so have the
+    term, and is repeated on each of its rows. Where the exposure has `profile` limits, so have the
     covariates of a small model."""
-    level, profile, all_tests = (
-        options.level,
-        options.interval == "profile",
-        options.tests == "terms",
-    )
-    columns, rows = fit.matrix.columns, []
-    why = {x.name: _NOT_ASKED for x in people.covariates if not all_tests}
-    why = why or {x.name: _SPARSE_TERM for x in people.covariates if _too_sparse_to_test(x, people)}
-    terms = dict.fromkeys(x.term for x in columns if x.term not in (INTERCEPT, *why))
-    tests = {term: fit.deviance_p(fit.matrix.of(term)) for term in terms}
-    affordable = len(fit.matrix.x) * len(columns) ** 3 <= MOST_PROFILING
+    columns = fit.matrix.columns
+    if test_covariates:
+        sparse = (x for x in people.covariates if _too_sparse_to_test(x, people))
+        untested = {variable.name: _SPARSE_TERM for variable in sparse}
+    else:
+        untested = {variable.name: _NOT_ASKED for variable in people.covariates}
+    tested = dict.fromkeys(x.term for x in columns if x.term not in (INTERCEPT, *untested))
+    p_values = {term: fit.deviance_p(fit.matrix.of(term)) for term in tested}
+    profiled = {people.exposure.name}
+    if test_covariates and len(fit.matrix.x) * len(columns) ** 3 <= MOST_PROFILING:
+        profiled |= {variable.name for variable in people.covariates}
+
+    rows = []
     for label in fit.matrix.labels:
         effect = Effect(0.0) if label.role == "reference" else Effect()
         if label.role == "fitted":
             effect = fit.effects[columns.index(label)]
-        p = tests.get(label.term, math.nan)
-        untested = why.get(label.term, NO_DEVIANCE_TEST)
-        limits, note = None, _note(label, effect, untested if math.isnan(p) else None, options)
+        p = p_values.get(label.term, math.nan)
+        no_test = untested.get(label.term, NO_DEVIANCE_TEST) if math.isnan(p) else None
+        note = _note(label, effect, ratio, no_test)
+        limits = None
         if profile and effect.has_limits:
-            if label.term == people.exposure.name or (
-                affordable and all_tests and label.term != INTERCEPT
-            ):
+            if label.term in profiled:
                 with suppress(NotEstimableError):
                     limits = fit.profile_limits(columns.index(label), level)
-            note = note if limits else joined(note, "These limits are Wald's.")
-        rows.append(_row(options.ratio, label, effect, limits or [*effect.limits(level)], p, note))
+            if not limits:
+                note = joined(note, "These limits are Wald's.")
+        rows.append(_row(ratio, label, effect, limits or [*effect.limits(level)], p, note))
     return rows
 
 
-def _note(label: Label, effect: Effect, untested: str | None, options: Options) -> str | None:
+def _note(label: Label, effect: Effect, ratio: str, no_test: str | None) -> str | None:
     if label.role != "fitted":
         return _ROLES[label.role]
     if not effect.has_limits:
         return NO_LIMITS if effect.finite else _SEPARATED
     if label.term == INTERCEPT:
-        what = options.ratio.removesuffix("_ratio")
+        what = ratio.removesuffix("_ratio")
         return f"The {what} with every term at 0 or its reference. It has no deviance test."
-    return untested
+    return no_test
 
 
-def add_crude(rows: list[Row], alone: Fit, term: Variable, people: LineList, level: float) -> None:
-    """Give a term's rows the odds ratio of the fit that has it `alone`, and Zhang and Yu's
-    correction of the adjusted one, by the risk at the term's reference."""
-    crude = {label: Effect(0.0) for label in alone.matrix.labels if label.role == "reference"}
-    with suppress(NotEstimableError):
-        crude |= zip(alone.matrix.columns, alone.effects, strict=True)
-    by_level = {label.level: effect for label, effect in crude.items() if label.term == term.name}
-    risk = people.risk(term.codes == term.codes.min()) if term.levels else math.nan
-    for row in (row for row in rows if row["term"] == term.name):
-        effect = by_level.get(row["level"], Effect())
-        ratios = np.array([row[name] for name in with_limits("odds_ratio")], float)
-        row |= finite(named("crude_odds_ratio", (effect.ratio, *effect.limits(level))))
-        row |= finite(named("corrected_odds_ratio", zhang_yu(ratios, np.array(risk))))
-        row["note"] = joined(
-            row["note"],
-            None if term.levels else "No corrected ratio: a number has no reference level.",
-            None if effect.finite else "No finite crude ratio.",
-        )
+def with_crude(row: Row, alone: Fit, term: Variable, people: LineList, level: float) -> Row:
+    """A row of `term`, with the odds ratio of the fit that has the term `alone`. It also gets Zhang
+    and Yu's conversion of the adjusted ratio, by the risk at the term's reference."""
+    label = Label(term.name, row["level"])
+    effect = Effect()
+    if label._replace(role="reference") in alone.matrix.labels:
+        effect = Effect(0.0)
+    elif label in alone.matrix.columns:
+        with suppress(NotEstimableError):
+            effect = alone.effects[alone.matrix.columns.index(label)]
+    reference = term.reference if term.reference in term.codes else term.codes.min()
+    risk = people.risk(term.codes == reference) if term.levels else math.nan
+    adjusted = np.array([row[name] for name in with_limits("odds_ratio")], float)
+    converted = zhang_yu(adjusted, np.array(risk))
+    note = joined(
+        row["note"],
+        None if term.levels else "No corrected ratio: a number has no reference level.",
+        None if effect.finite else "No finite crude ratio.",
+    )
+    crude = named("crude_odds_ratio", (effect.ratio, *effect.limits(level)))
+    return row | finite(crude | named("corrected_odds_ratio", converted)) | {"note": note}
 
 
 def _named(label: Label) -> str:
@@ -153,9 +174,13 @@ def _one_sided(variable: Variable, people: LineList) -> list[Label]:
     """The levels that have no cases, or only cases."""
     if not variable.levels or variable.indicator:
         return []
-    cases, rows = (np.bincount(variable.codes, x) for x in (people.case, None))
-    found = np.flatnonzero((rows > 0) & ((cases == 0) | ((cases == rows) & (not people.arrival))))
-    return [Label(variable.name, variable.levels[code]) for code in found]
+    rows = np.bincount(variable.codes)
+    cases = np.bincount(variable.codes, people.case)
+    is_one_sided = cases == 0
+    if not people.arrival:
+        is_one_sided |= cases == rows
+    codes = np.flatnonzero((rows > 0) & is_one_sided)
+    return [Label(variable.name, variable.levels[code]) for code in codes]
 
 
 def fit_warnings(fit: Fit, people: LineList) -> Iterator[RunWarning]:
@@ -166,7 +191,7 @@ def fit_warnings(fit: Fit, people: LineList) -> Iterator[RunWarning]:
     unbounded = [label for label, effect in pairs if not effect.finite]
     blamed = []
     for variable in (people.exposure, *people.covariates):
-        if own := [label for label in unbounded if label.term == variable.name]:
-            blamed += _one_sided(variable, people) or own
+        if labels := [label for label in unbounded if label.term == variable.name]:
+            blamed += _one_sided(variable, people) or labels
     if blamed and fit.solution.likelihood is not fit.likelihood:
         yield caution("separation", map(_named, blamed))

@@ -67,7 +67,7 @@ def dated(column: Column, cuts: Sequence[float]) -> Variable:
     return variable
 
 
-def band_labels(cuts: Sequence[float | date], joint: str = " to <") -> list[str]:
+def band_labels(cuts: Sequence[float | date], joint: str) -> list[str]:
     edges = [as_text(cut) for cut in cuts]
     return [f"<{edges[0]}", *map(joint.join, pairwise(edges)), f"{edges[-1]}+"]
 
@@ -133,8 +133,9 @@ def is_dated(column: Column, item: Covariate) -> bool:
 
 
 def read_covariate(
-    column: Column, item: Covariate, field: str, use: Use, counts: Floats
+    column: Column, item: Covariate, field: str, use: Use, counts: Floats, joint: str = " to <"
 ) -> Variable:
+    """`joint` stands between the ends of a band in its label."""
     if column.missing.all():
         raise InputError(field, f"the column {quote(column.name)} has no values.")
     if item.spline_df:
@@ -143,7 +144,7 @@ def read_covariate(
     if item.cuts:
         cuts = [as_number(cut) for cut in item.cuts]
         whole = dated(column, cuts) if is_dated(column, item) else measured(column, cuts)
-        variable = whole.banded(cuts, band_labels(item.cuts))
+        variable = whole.banded(cuts, band_labels(item.cuts, joint))
     elif item.period:
         stated = column.codebook.period
         if stated in _FITTING_PERIODS and item.period not in _FITTING_PERIODS[stated]:
@@ -163,6 +164,11 @@ def read_covariate(
                 f"{quote(column.name)} has {variable.size:,} different values for {people:,.0f} "
                 f"people, like an identifier. Leave it out. {advice}",
             )
+    return arranged(variable, item, field)
+
+
+def arranged(variable: Variable, item: Covariate, field: str) -> Variable:
+    """With the reference and the order of levels that the spec asks for."""
     if item.reference is not None:
         reference = find_level(variable, item.reference, f"{field}.reference")
         variable = replace(variable, reference=reference)

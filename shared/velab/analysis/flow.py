@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from velab.analysis.results import Row
+from velab.analysis.rows import Row
 from velab.arrays import Flags, Floats
 
 

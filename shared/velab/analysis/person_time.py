@@ -7,7 +7,7 @@ import numpy as np
 
 from velab.analysis.line_list import NEW_PERSON, UNVACCINATED, VACCINATED, LineList
 from velab.analysis.periods import iso_weeks, monday
-from velab.analysis.results import Row
+from velab.analysis.rows import Row
 from velab.analysis.variables import Variable, combine
 from velab.arrays import Flags, Floats, Ints
 

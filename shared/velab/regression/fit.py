@@ -51,7 +51,7 @@ class Fit:
         return inverse
 
     @cached_property
-    def _covariance(self) -> Floats:
+    def covariance(self) -> Floats:
         bread = self._model_covariance
         if self.sandwich is None:
             return bread
@@ -71,7 +71,7 @@ class Fit:
     def delta(self, log: float, gradient: Floats) -> Effect:
         """A function of the coefficients, with its standard error by the delta method."""
         size = float(abs(gradient).max(initial=0)) or 1
-        variance = float(gradient / size @ self._covariance @ (gradient / size))
+        variance = float(gradient / size @ self.covariance @ (gradient / size))
         # With very few clusters the scores can cancel, and leave only rounding.
         if variance < 1e-14 * (gradient / size @ self._model_covariance @ (gradient / size)):
             variance = 0
@@ -97,7 +97,7 @@ class Fit:
         if not (own.any() and df > 0 and all(self.effects[i].finite for i in np.flatnonzero(own))):
             return math.nan
         statistic, block = self._deviance_gained(along(~own))[0], np.ix_(own, own)
-        ratio = np.linalg.solve(self._model_covariance[block], self._covariance[block])
+        ratio = np.linalg.solve(self._model_covariance[block], self.covariance[block])
         effects = np.linalg.eigvals(ratio).real
         valid = math.isfinite(statistic) and effects.min() > 1e-12
         return rao_scott_p(statistic, effects, df) if valid else math.nan
@@ -111,7 +111,7 @@ class Fit:
         rows = rows if to_zero else np.diff(rows, axis=0)
         if not (len(rows) and all(self.contrast(row).has_limits for row in rows)):
             return math.nan
-        covariance = rows @ self._covariance @ rows.T
+        covariance = rows @ self.covariance @ rows.T
         return wald_p(rows @ self.beta, covariance, self._degrees_of_freedom[0])
 
     def _likelihood_ratio_p(self, smaller: Floats) -> float:

@@ -6,11 +6,10 @@ import numpy as np
 
 from velab.arrays import Flags, Floats
 from velab.regression.fit import Fit
-from velab.regression.inference import Effect
 from velab.regression.logistic import Logistic, expit
 
 
-def standardised(fit: Fit, exposure: Flags, exposed: Floats) -> Effect:
+def standardised(fit: Fit, exposure: Flags, exposed: Floats) -> tuple[float, Floats]:
     """The row `exposed` of the model matrix against the reference, in the columns of `exposure`.
     The mean is over the weighted rows, and the delta method takes them as fixed."""
     whole, x = fit.likelihood, fit.matrix.x
@@ -23,9 +22,9 @@ def standardised(fit: Fit, exposure: Flags, exposed: Floats) -> Effect:
         slopes = shares * risk * (1 - risk)
         risks.append(float(shares @ risk))
         if not risks[-1] > 0:
-            return Effect()
+            return math.nan, np.full(len(exposure), np.nan)
         gradients.append((slopes @ x * ~exposure + status * slopes.sum()) / risks[-1])
-    return fit.delta(math.log(risks[0] / risks[1]), gradients[0] - gradients[1])
+    return math.log(risks[0] / risks[1]), gradients[0] - gradients[1]
 
 
 def _in_the_limit(fit: Fit, exposure: Flags, status: Floats, risk: Floats) -> Floats:

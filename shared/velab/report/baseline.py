@@ -6,7 +6,7 @@ from itertools import groupby
 from velab.report.coefficients import Namer
 from velab.report.content import INDENT, Table
 from velab.report.effects import Row, footnotes
-from velab.report.words import NONE, count, number, p_value, percent, significant
+from velab.words import NONE, count, number, p_value, percent, significant
 
 MOST_LEVELS = 30
 Sizes = Mapping[str, int | None]

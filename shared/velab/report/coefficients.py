@@ -6,8 +6,8 @@ from itertools import groupby
 from velab.regression.matrix import INTERCEPT
 from velab.report.content import INDENT
 from velab.report.effects import Interval, Row, footnotes, ratio_cell
-from velab.report.words import NONE, p_value
 from velab.specs.display import folded
+from velab.words import NONE, p_value
 
 # From a variable's name and perhaps one of its levels, to what a report calls them.
 Namer = Callable[[str, str | None], str]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from velab.report.words import NONE, count, number, percent
+from velab.words import NONE, confidence_level, count, number, percent
 
 Row = Mapping[str, Any]
 
@@ -29,7 +29,7 @@ class Interval(NamedTuple):
 
 
 def confidence(spec: Row) -> str:
-    return f"{100 * spec['level']:.10g}%"
+    return confidence_level(spec["level"])
 
 
 def ci(spec: Row) -> str:

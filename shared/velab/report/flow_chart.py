@@ -1,24 +1,20 @@
 """Who was left out at each step, and who was analysed."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
+from velab.analysis.wording import StepWords
 from velab.report.content import Chart
 from velab.report.drawing import COLOURS, GREY
 from velab.report.effects import Row
 from velab.report.sheet import LINE, Sheet, wrap
-from velab.report.words import count
+from velab.words import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 _MARGIN, _PAD, _ARROW = 0.05, 0.06, 0.2
-
-
-class StepWords(NamedTuple):
-    kept: str
-    lost: str
 
 
 def flow_chart(
@@ -92,11 +88,3 @@ def _draw(
         _down(sheet, sum(sides) / 2, y, y + _ARROW)
         bottoms.append(_box(sheet, *sides, y + _ARROW, texts))
     sheet.end(max(bottoms) + _MARGIN)
-
-
-def arm_boxes(arms: Sequence[tuple[int, int]]) -> list[list[str]]:
-    """The last boxes of a cohort, from each arm's cases and people."""
-    return [
-        [name, f"n = {count(people)}", f"Cases: {count(cases)}"]
-        for name, (cases, people) in zip(("Vaccinated", "Unvaccinated"), arms, strict=True)
-    ]

@@ -8,7 +8,7 @@ from velab.report.content import WIDTH_INCHES, Chart
 from velab.report.drawing import COLOURS, GREY
 from velab.report.effects import Interval, axis_start, ve_cell, ve_percent
 from velab.report.sheet import LINE, Sheet, inches, wrap
-from velab.report.words import number
+from velab.words import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from velab.report.effects import Interval, Row
 from velab.report.forest import Entry, ForestHeading
-from velab.report.words import p_equals, percent, significant
 from velab.stats.pooling import PoolMethod
+from velab.words import p_equals, percent, significant
 
 MOST_SITES = 40
 KEY = (
@@ -13,28 +13,6 @@ KEY = (
     "interval. I² is the share of the variation between sites that chance does not explain, and "
     "τ² is the variance of their true log ratios."
 )
-_RANDOM = "a random-effects model, with the variance between sites estimated by"
-_MODELS = {
-    "fixed": "a fixed-effect model",
-    "reml": f"{_RANDOM} restricted maximum likelihood",
-    "dersimonian_laird": f"{_RANDOM} the method of DerSimonian and Laird",
-    "paule_mandel": f"{_RANDOM} the method of Paule and Mandel",
-}
-
-
-def model(method: PoolMethod) -> str:
-    """Follows "pooled"."""
-    return f"by inverse-variance weights in {_MODELS[method]}"
-
-
-def assumption(method: PoolMethod) -> str:
-    if method == "fixed":
-        return "All sites have the same true VE, and their estimates differ by chance alone."
-    return (
-        "The sites' true log ratios follow a normal distribution, and the pooled VE is from its "
-        "mean. The confidence interval treats the variance between sites as known, so with few "
-        "sites it can be too narrow."
-    )
 
 
 def heterogeneity(row: Row, method: PoolMethod) -> str:

@@ -49,7 +49,8 @@ class Source:
 
     def typed(self, kind: type[S]) -> S:
         """The typed spec, with an empty row in place of each dataset."""
-        return convert({**self.spec, **{name: [{}] for name in kind.dataset_fields}}, kind)
+        used = [name for name in kind.dataset_fields if self.spec.get(name) is not None]
+        return convert({**self.spec, **{name: [{}] for name in used}}, kind)
 
     def rows(self, table: str, most: int = 10_000) -> list[dict[str, Any]]:
         """A table's first rows; none if the run has no such table."""

@@ -12,8 +12,8 @@ from velab.known_examples import are_synthetic_rows, synthetic_checksums
 from velab.report.content import Content
 from velab.report.gathering import gathered
 from velab.report.source import DataFile, Source
-from velab.report.words import quoted, series
 from velab.specs.documents import as_text
+from velab.words import quoted, series
 
 _MOST_FIRST_WARNINGS, _FIRST_OF_MANY = 6, 4
 _ID_ADVICE = (

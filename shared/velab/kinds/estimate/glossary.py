@@ -1,13 +1,30 @@
 """What an estimate's tables and columns mean."""
 
-from velab.analysis import glossary as shared
-from velab.tables.glossary import NOTE, TableTerms, counts, estimates, numbers, texts
+from collections.abc import Iterator
+from typing import get_args
 
+from velab.analysis import glossary as shared
+from velab.analysis.estimators.base import Options, Role
+from velab.analysis.estimators.registry import METHODS
+from velab.analysis.outputs import P_LEVELS, VE_CRUDE, Output, terms_of
+from velab.analysis.pooling import HETEROGENEITY
+from velab.analysis.subgroups import P_INTERACTION
+from velab.tables.glossary import NOTE, TableTerms, counts, estimates, numbers, texts
+from velab.words import series
+
+
+def _outputs() -> Iterator[Output]:
+    """All that any method can give. With a vaccine coverage, a method gives fewer."""
+    roles = frozenset(get_args(Role)) - {"coverage"}
+    for method in METHODS.values():
+        yield from method(Options(roles=roles, has_risks=True)).outputs()
+    yield from (VE_CRUDE, P_LEVELS, P_INTERACTION, *HETEROGENEITY)
+
+
+_RATIOS = dict.fromkeys(method.ratio for method in METHODS.values())
+_MEASURES = series([f"`{name}`" for name in dict.fromkeys([*_RATIOS, "risk_ratio"])], "or")
 _ANALYSIS = texts(analysis="With `analyses`, the row belongs to this one.")
-_SUBGROUP = _ANALYSIS | texts(
-    subgroup="With `subgroups`, the row is about a level of this variable.",
-    subgroup_level="With `subgroups`, the row is about this level.",
-)
+_SUBGROUP = _ANALYSIS | shared.SUBGROUP
 _CONTRAST = _SUBGROUP | texts(exposure="This level of exposure is compared with the reference.")
 _PEOPLE = shared.ARMS | numbers(
     person_days_vaccinated="In `person_time`, this is the time at risk while vaccinated.",
@@ -20,33 +37,14 @@ TABLES = {
         "There is a row for each estimate of VE. The design and the method decide its columns.",
         _CONTRAST
         | _PEOPLE
-        | texts(measure="VE is one minus this ratio.")
-        | estimates(ve="This is VE as a fraction, adjusted for the covariates of `adjust`.")
-        | shared.P_WALD
-        | shared.P_DEVIANCE
-        | estimates(
-            odds_ratio="This is the odds ratio of vaccination.",
-            risk_ratio="In `cohort`, this is the risk ratio of vaccination.",
-            hazard_ratio="With `cox`, this is the hazard ratio of vaccination.",
-            rate_ratio="With `poisson`, this is the rate ratio of vaccination.",
-        )
-        | shared.ZHANG_YU
-        | estimates(
-            ve_uncorrected="This is VE with no correction for the test's errors.",
-            ve_crude="This is VE from the same people and method, without `adjust`.",
-        )
-        | numbers(
-            p_homogeneity="With `mantel_haenszel`, this tests that the strata share one ratio.",
-            p_levels="This tests that the levels share one effect, or that the curve is flat.",
-            p_interaction="This tests that the subgroups of a variable share one effect.",
-        )
-        | shared.HETEROGENEITY
+        | texts(measure=f"VE is one minus the ratio that this names: {_MEASURES}.")
+        | terms_of(_outputs())
         | NOTE,
         shared.BY,
     ),
     "terms": TableTerms(
         "There is a row for each coefficient of the model.",
-        _SUBGROUP | shared.coefficients("odds_ratio", "hazard_ratio", "rate_ratio") | NOTE,
+        _SUBGROUP | shared.coefficients(*_RATIOS) | NOTE,
         shared.BY,
     ),
     "flow": TableTerms(

@@ -4,71 +4,64 @@ from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 
-from velab.analysis import baseline, two_stage
+from velab.analysis import baseline
 from velab.analysis.coefficients import term_fields
 from velab.analysis.line_list import COUNTS, PERSON_DAYS
-from velab.analysis.results import Row, free_names, with_limits
-from velab.kinds.estimate.spec import EstimateSpec
-from velab.kinds.estimate.study import Outline
+from velab.analysis.rows import Row, free_names, with_limits
+from velab.kinds.estimate.glossary import TABLES
+from velab.study.studies import Outline
 
-_COUNTS: tuple[str, ...] = (*COUNTS, "remaining", "excluded", "rows_excluded", "cases", "controls")
-_COUNTS += ("events", "person_days")
-_TEXTS = ("analysis", "subgroup", "subgroup_level", "exposure", "site", "measure", "step", "week")
-_TYPES = dict.fromkeys(_COUNTS, pa.int64()) | dict.fromkeys((*_TEXTS, "note"), pa.string())
-
-
-def _fields(names: Iterable[str]) -> list[pa.Field]:
-    return [pa.field(name, _TYPES.get(name, pa.float64())) for name in dict.fromkeys(names)]
+_ARROW_TYPES = {"string": pa.string(), "integer": pa.int64(), "number": pa.float64()}
+# These are about all the groups of `by` together.
+_UNGROUPED = ("flow", "epidemic_curve")
 
 
-def _numbers(spec: EstimateSpec) -> list[str]:
-    if spec.pool:
-        names = [*with_limits("ve"), "p_wald", *with_limits(spec.options.measure)]
-        names += two_stage.COLUMNS
-    else:
-        names = spec.chosen.columns(spec.options, bool(spec.adjust or spec.strata))
-    names += with_limits("ve_crude")
-    names += ["p_levels"] * (spec.exposure.has_levels or spec.exposure.is_smooth)
-    return names + ["p_interaction"] * bool(spec.subgroups)
+def _fields(table: str, names: Iterable[str]) -> list[pa.Field]:
+    declared = TABLES[table].columns
+    return [pa.field(name, _ARROW_TYPES[declared[name].type]) for name in dict.fromkeys(names)]
 
 
-def _own_fields(studies: Sequence[Outline]) -> dict[str, list[pa.Field]]:
+def _table_fields(outlines: Sequence[Outline]) -> dict[str, list[pa.Field]]:
     """Those that follow `analysis` and the columns of `by`."""
-    specs = [study.analysis.spec for study in studies]
-    subgroup = ["subgroup", "subgroup_level"] * any(spec.subgroups for spec in specs)
-    keys = subgroup + ["exposure"] * any(spec.exposure.has_levels for spec in specs)
-    numbers = [name for spec in specs for name in _numbers(spec)]
-    counts = [*COUNTS, *PERSON_DAYS * any(spec.design == "person_time" for spec in specs)]
-    sides = dict.fromkeys(side for study in studies for side in study.sides)
+    plans = [outline.plan for outline in outlines]
+    roles = {role for plan in plans for role in plan.method.options.roles}
+    subgroup = ["subgroup", "subgroup_level"] if any(x.spec.subgroups for x in plans) else []
+    keys = [*subgroup, "exposure"] if "levels" in roles else subgroup
+    counts = [*COUNTS, *PERSON_DAYS] if any(x.design.has_time for x in plans) else COUNTS
+    numbers = [name for plan in plans for output in plan.outputs() for name in output.columns]
+    sides = dict.fromkeys(side for plan in plans for side in plan.design.sides)
     tables = {
-        "results": _fields([*keys, *counts, "measure", *numbers, "note"]),
-        "terms": [*_fields(subgroup), *term_fields(*(spec.options.ratio for spec in specs))],
-        "flow": _fields(["step", "remaining", "excluded", "rows_excluded"]),
+        "results": _fields("results", [*keys, *counts, "measure", *numbers, "note"]),
+        "terms": [*_fields("terms", subgroup), *term_fields(*(x.method.ratio for x in plans))],
+        "flow": _fields("flow", ["step", "remaining", "excluded", "rows_excluded"]),
         "baseline": list(baseline.schema(*sides)),
     }
-    if any(spec.exposure.is_smooth for spec in specs):
-        tables["curve"] = _fields([*subgroup, "at", *with_limits("ve")])
-    if any(spec.pool for spec in specs):
-        columns = [*keys, "site", *counts, *with_limits("ve"), "weight", "note"]
-        tables["sites"] = _fields(columns)
-    if any(study.has_dates for study in studies):
-        tables["epidemic_curve"] = _fields(["week", "cases", "controls"])
-    if any(spec.follow_up for spec in specs):
-        tables["incidence"] = _fields(["week", "exposure", "events", "person_days"])
-    return tables
+    optional = {}
+    if "curve" in roles:
+        optional["curve"] = [*subgroup, "at", *with_limits("ve")]
+    if "pool" in roles:
+        optional["sites"] = [*keys, "site", *counts, *with_limits("ve"), "weight", "note"]
+    if any(outline.has_dates for outline in outlines):
+        optional["epidemic_curve"] = ["week", "cases", "controls"]
+    if any(plan.spec.follow_up for plan in plans):
+        optional["incidence"] = ["week", "exposure", "events", "person_days"]
+    return tables | {table: _fields(table, names) for table, names in optional.items()}
 
 
 class Tables:
-    def __init__(self, studies: Sequence[Outline]) -> None:
-        first, own = _fields(["analysis"] if studies[0].analysis.name else []), _own_fields(studies)
-        by = {name: name for study in studies for name in study.by}
-        by = free_names(by, (x.name for x in (*first, *own["results"], *own["terms"])))
-        self.schemas, self._by = {}, {}
-        for table, fields in own.items():
-            grouped = by if table not in ("flow", "epidemic_curve") else {}
-            self._by[table] = names = free_names(grouped, (x.name for x in fields))
+    def __init__(self, outlines: Sequence[Outline]) -> None:
+        first = _fields("results", ["analysis"] if outlines[0].plan.name else [])
+        fields = _table_fields(outlines)
+        taken = (field.name for field in (*first, *fields["results"], *fields["terms"]))
+        by = free_names({name: name for outline in outlines for name in outline.by}, taken)
+        self.schemas = {}
+        # For each table, the name that each column of `by` has in it.
+        self._by = {}
+        for table, others in fields.items():
+            names = free_names({} if table in _UNGROUPED else by, (x.name for x in others))
             groups = [pa.field(name, pa.string()) for name in names.values()]
-            self.schemas[table] = pa.schema([*first, *groups, *fields])
+            self._by[table] = names
+            self.schemas[table] = pa.schema([*first, *groups, *others])
 
     def make(self, table: str, rows: Iterable[Row]) -> pa.Table:
         names = self._by[table]

@@ -1,6 +1,8 @@
 """What a pooled estimate's tables and columns mean."""
 
 from velab.analysis import glossary as shared
+from velab.analysis.outputs import P_WALD, terms_of
+from velab.analysis.pooling import HETEROGENEITY
 from velab.tables.glossary import NOTE, TableTerms, counts, estimates
 
 TABLES = {
@@ -8,8 +10,7 @@ TABLES = {
         "There is a row for each pooled estimate.",
         counts(n_sites="This many sites were pooled.")
         | estimates(ve="This is the pooled VE, as a fraction.")
-        | shared.P_WALD
-        | shared.HETEROGENEITY
+        | terms_of([P_WALD, *HETEROGENEITY])
         | NOTE,
         shared.BY,
     ),

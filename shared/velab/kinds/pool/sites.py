@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from velab.analysis.same_people import TOO_CLOSE, agree_too_well, numbers_imputations
+from velab.analysis.same_people import numbers_imputations
 from velab.arrays import Flags, Floats, Ints
 from velab.datasets import numerals
 from velab.datasets.column import Column
@@ -14,6 +14,7 @@ from velab.datasets.dataset import Dataset
 from velab.errors import Faults, InputError, RunWarning, listing, quote
 from velab.kinds.pool.spec import PoolSpec
 from velab.kinds.pool.summaries import equal_to_the_rest, is_summary, may_be_summary
+from velab.regression.inference import Effect
 from velab.stats.ratios import critical_value
 
 ESTIMATE = ("ve", "ve_lower", "ve_upper")
@@ -36,7 +37,9 @@ class Sites:
 
     def __init__(self, spec: PoolSpec, data: Dataset) -> None:
         columns = _columns(spec, data)
-        site, figures, self.by = columns[0], columns[1:4], columns[4:]
+        site = columns[0]
+        figures = columns[1:4]
+        self.by = columns[4:]
         faults = Faults()
         with faults:
             self._read_names(site)
@@ -46,7 +49,8 @@ class Sites:
         self.usable: Flags = np.asarray((np.isfinite(self.estimates) & (self.estimates < 1)).all(0))
         logs = np.log1p(-np.where(self.usable, self.estimates, np.nan))
         self.logs: Floats = logs[0]
-        self.variances: Floats = ((logs[1] - logs[2]) / (2 * critical_value(spec.level))) ** 2
+        # se = (log upper limit - log lower limit) / 2z
+        self.errors: Floats = (logs[1] - logs[2]) / (2 * critical_value(spec.level))
         self.warnings = self._doubts(data)
         self._site = site
         counts = (i for i, name in enumerate(data.names) if _COUNT_NAME.fullmatch(name))
@@ -59,23 +63,28 @@ class Sites:
         if (totals := summaries[site.codes]).any():
             reason = "looks like a summary, which would count the sites twice. Remove or rename it."
             raise site.error(totals, reason)
-        sites, by = site.categories(), [column.categories() for column in self.by]
+        sites = site.categories()
+        by = [column.categories() for column in self.by]
         self.names = [sites.levels[code] for code in sites.codes]
-        keys = np.column_stack([found.codes for found in (*by, sites)])
+        keys = np.column_stack([variable.codes for variable in (*by, sites)])
         repeated = np.ones(len(keys), bool)
         repeated[np.unique(keys, axis=0, return_index=True)[1]] = False
         if repeated.any():
             first = site.row_numbers[(keys == keys[repeated.argmax()]).all(axis=1).argmax()]
             advice = "If these are different analyses, list the columns that tell them apart in by."
             raise site.error(repeated, f"is also in row {first}. {advice}")
-        found, codes, sizes = np.unique(
+        combinations, codes, sizes = np.unique(
             keys[:, :-1], axis=0, return_inverse=True, return_counts=True
         )
         rows = np.split(codes.argsort(kind="stable"), sizes.cumsum()[:-1])
         self.groups: list[tuple[list[str | None], Ints]] = [
-            ([c.levels[i] if i >= 0 else None for c, i in zip(by, key, strict=True)], own)
-            for key, own in zip(found, rows, strict=True)
+            ([c.levels[i] if i >= 0 else None for c, i in zip(by, key, strict=True)], members)
+            for key, members in zip(combinations, rows, strict=True)
         ]
+
+    def effects(self, rows: Ints) -> dict[str, Effect]:
+        """By the site's name. One that is not usable has no limits."""
+        return {self.names[i]: Effect(float(self.logs[i]), float(self.errors[i])) for i in rows}
 
     def note(self, row: int) -> str | None:
         if self.usable[row]:
@@ -88,7 +97,7 @@ class Sites:
 
     def possible_summaries(self, rows: Ints) -> list[str]:
         """The names of those among one group's usable rows."""
-        equal = rows[equal_to_the_rest(self.logs[rows], self.variances[rows])]
+        equal = rows[equal_to_the_rest(self.logs[rows], self.errors[rows] ** 2)]
         return [self.names[i] for i in rows if i in equal or may_be_summary(self.names[i])]
 
     def signs_of_same_people(self, rows: Ints) -> list[str]:
@@ -99,8 +108,6 @@ class Sites:
             signs.append(f"they are the values of {quote(self._site.name)}")
         if self._counts and not any(np.ptp(column.codes[rows]) for column in self._counts):
             signs.append("they all have the same counts")
-        if agree_too_well(self.logs[rows], self.variances[rows]):
-            signs.append(TOO_CLOSE)
         return signs
 
     def _doubts(self, data: Dataset) -> list[RunWarning]:
@@ -127,7 +134,9 @@ def _columns(spec: PoolSpec, data: Dataset) -> list[Column]:
     """The site, the three figures, and then `by`."""
     names = {field: getattr(spec, field) for field in ("site", *ESTIMATE)}
     names |= {f"by[{i}]": name for i, name in enumerate(spec.by)}
-    faults, columns, roles = Faults(), [], dict[str, str]()
+    faults = Faults()
+    columns = []
+    roles: dict[str, str] = {}
     for field, name in names.items():
         with faults:
             columns.append(column := data.column(name, field))
@@ -158,7 +167,8 @@ def _read_estimates(columns: list[Column]) -> Floats:
     if (bad := (ve < lower) | (ve > upper)).any():
         raise columns[0].error(bad, "is not between its limits.")
     # Negative percentages pass for fractions, but then the estimate is off its interval's centre.
-    as_given, as_percent = _lopsidedness(estimates), _lopsidedness(estimates / 100)
+    as_given = _lopsidedness(estimates)
+    as_percent = _lopsidedness(estimates / 100)
     if (bad := (ve <= -2) & (upper < 1) & (as_given > np.maximum(0.1, 2 * as_percent))).any():
         reason = "and its limits look like percentages. VE is a fraction: write -0.3 for -30%."
         raise columns[0].error(bad, reason)

@@ -44,6 +44,7 @@ class Cohort:
         self.age = season.characteristics.age.take(self.intake_rows)
         self.female = season.characteristics.female.take(self.intake_rows)
         self.covariates = [variable.take(self.intake_rows) for variable in season.covariates]
+        self.subgroups = [variable.take(self.intake_rows) for variable in season.subgroups]
         self.answer, self.vaccinated, stable = self._vaccination()
         unknown = [v.codes < 0 for v in (self.age, self.female, *self.covariates)]
         counted = count_spaced(self._person, self._day, rules.report_spacing_days, season.people)

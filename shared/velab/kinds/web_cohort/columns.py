@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from velab.analysis import baseline
 from velab.analysis.coefficients import term_fields
-from velab.analysis.results import with_limits
+from velab.analysis.rows import with_limits
 from velab.kinds.web_cohort.spec import WebCohortSpec
 
 ARMS = ("vaccinated", "unvaccinated")
@@ -24,12 +24,17 @@ def _numbers(*names: str) -> list[pa.Field]:
 
 def schemas(spec: WebCohortSpec) -> dict[str, pa.Schema]:
     infection = ["ve_infection"] if spec.attack_rate else []
+    keys = ["analysis"]
+    tests = ["p_wald", "p_deviance"]
+    if spec.subgroup_items:
+        keys += ["subgroup", "subgroup_level"]
+        tests.append("p_interaction")
     tables = {
         "results": [
-            *_texts("analysis"),
+            *_texts(*keys),
             *_counts(*(f"{what}_{arm}" for what in ("n", "cases") for arm in ARMS)),
             *_numbers(*with_limits("ve", "ve_corrected", "ve_standardised", *infection)),
-            *_numbers("p_wald", "p_deviance", *(f"attack_rate_{arm}" for arm in ARMS)),
+            *_numbers(*tests, *(f"attack_rate_{arm}" for arm in ARMS)),
             *_numbers("baseline_risk", "odds_ratio", "log_odds_ratio_se"),
             *_counts("df"),
             *_texts("measure", "definition", "note"),
@@ -38,7 +43,7 @@ def schemas(spec: WebCohortSpec) -> dict[str, pa.Schema]:
         "baseline": list(baseline.schema(*ARMS)),
         "included_vs_excluded": list(baseline.schema("included", "excluded")),
         "terms": [
-            *_texts("analysis"),
+            *_texts(*keys),
             *(field for field in term_fields("odds_ratio") if field.name != "note"),
             *_numbers(*with_limits("crude_odds_ratio", "corrected_odds_ratio")),
             *_texts("note"),

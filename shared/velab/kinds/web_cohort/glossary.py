@@ -1,10 +1,13 @@
 """What a web cohort's tables and columns mean."""
 
 from velab.analysis import glossary as shared
+from velab.analysis import zhang_yu
+from velab.analysis.outputs import P_DEVIANCE, P_WALD, terms_of
+from velab.analysis.subgroups import P_INTERACTION
 from velab.tables.glossary import NOTE, TableTerms, counts, estimates, numbers, texts
 
 _AS_OF = texts(as_of="With `as_of`, the row uses only what was known on this date.")
-_ANALYSIS = _AS_OF | texts(analysis="The row belongs to this analysis.")
+_ANALYSIS = _AS_OF | texts(analysis="The row belongs to this analysis.") | shared.SUBGROUP
 _DEFINITION = texts(definition="The row uses this case definition.")
 
 TABLES = {
@@ -13,14 +16,13 @@ TABLES = {
         _ANALYSIS
         | shared.ARMS
         | estimates(ve="This is one minus the adjusted odds ratio, as a fraction.")
-        | shared.ZHANG_YU
+        | terms_of(zhang_yu.OUTPUTS)
         | estimates(
             ve_standardised="This is VE from the model's mean risks if all, or if none, were "
             "vaccinated.",
             ve_infection="With `attack_rate`, this is the VE against infection that is implied.",
         )
-        | shared.P_WALD
-        | shared.P_DEVIANCE
+        | terms_of([P_WALD, P_DEVIANCE, P_INTERACTION])
         | numbers(
             attack_rate_vaccinated="This share of the vaccinated are cases, unweighted.",
             attack_rate_unvaccinated="This share of the unvaccinated are cases, unweighted.",

@@ -1,17 +1,17 @@
 """A web cohort's three steps. Each date of `as_of` is a chunk."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import pyarrow as pa
 
 from velab.analysis.baseline import compare
 from velab.analysis.cautions import as_of
-from velab.analysis.results import Row
+from velab.analysis.merging import merged, unpacked
+from velab.analysis.rows import Row
 from velab.analysis.variables import NO_YES, Variable
 from velab.errors import Faults, RunWarning
-from velab.job import Context, Job, Outcome, Partial, pack, unpack
+from velab.job import Context, Job, Outcome, Partial, pack
 from velab.kinds.web_cohort import plan
 from velab.kinds.web_cohort.cohort import Cohort
 from velab.kinds.web_cohort.columns import schemas
@@ -34,6 +34,8 @@ class WebCohortJob(Job[WebCohortSpec]):
 
     def __init__(self, spec: WebCohortSpec, context: Context) -> None:
         faults = Faults()
+        faults.check(plan.alias_checks(spec))
+        faults.refuse()
         with faults:
             check_assumptions(spec)
         with faults:
@@ -42,12 +44,18 @@ class WebCohortJob(Job[WebCohortSpec]):
             plan.check_timezone(spec.timezone)
             self._analyses = plan.analyses(spec)
             self._season = CohortSeason(spec, self._analyses, context)
-            shown = ["age", "female", *(covariate.name for covariate in self._season.covariates)]
+            variables = (*self._season.covariates, *self._season.subgroups)
+            shown = ["age", "female", *(variable.name for variable in variables)]
             DisplayNames(spec.display).check(shown, "a variable of this analysis")
         faults.refuse()
+        fits = len(self._periods) * sum(variable.size for variable in self._season.subgroups)
+        advice = "Dates and the levels of subgroups multiply. Use fewer."
+        context.limits.check("max_fits", fits, "subgroups", "fits", advice)
         self._schemas = schemas(spec)
         self.spec = msgspec.structs.replace(
             spec,
+            covariates=spec.covariates if spec.adjust is None else spec.adjust,
+            adjust=None,
             analyses=[analysis.name for analysis in self._analyses],
             definitions=plan.definitions(spec),
         )
@@ -63,11 +71,13 @@ class WebCohortJob(Job[WebCohortSpec]):
         period, cohort = self.cohort(chunk)
         study = WeightedCohort(self.spec, cohort, self._season.population)
         closed = period.today >= period.end + self.spec.rules.post_epidemic_days
-        made = [study.analyse(a) for a in self._analyses if closed or not a.post_epidemic]
+        for analysis in self._analyses:
+            if closed or not analysis.post_epidemic:
+                study.analyse(analysis)
         rows = {
-            "results": [result for result, _ in made],
+            "results": study.results,
             "flow": cohort.flow.steps,
-            "terms": [term for _, terms in made for term in terms],
+            "terms": study.terms,
             **self._descriptions(cohort),
         }
         stamp = {"as_of": str(period.as_of)}
@@ -79,7 +89,8 @@ class WebCohortJob(Job[WebCohortSpec]):
         return Partial(pack(study.warnings), parts)
 
     def _descriptions(self, cohort: Cohort) -> dict[str, Rows]:
-        included, vaccinated = cohort.included, cohort.vaccinated
+        included = cohort.included
+        vaccinated = cohort.vaccinated
         arms = {"vaccinated": included & vaccinated, "unvaccinated": included & ~vaccinated}
         traits = {v.name: v for v in (cohort.age, cohort.female, *cohort.covariates)}.values()
         case = Variable.of_flags("case", cohort.cases(self.spec.main_definition))
@@ -104,13 +115,11 @@ class WebCohortJob(Job[WebCohortSpec]):
             "episodes": episodes,
         }
 
+    def _naming_dates(self, warning: RunWarning, chunks: Sequence[int]) -> RunWarning:
+        if len(self._periods) == 1:
+            return warning
+        return as_of(warning, [self._periods[chunk].as_of for chunk in chunks])
+
     def finish(self, states: Iterator[bytes]) -> Outcome:
-        dates: dict[RunWarning, list[object]] = defaultdict(list)
-        for period, state in zip(self._periods, states, strict=True):
-            for warning in dict.fromkeys(msgspec.convert(unpack(state), list[RunWarning])):
-                dates[warning].append(period.as_of)
-        warnings = list(dates)
-        if len(self._periods) > 1:
-            warnings = [as_of(warning, days) for warning, days in dates.items()]
         tables = {name: schema.empty_table() for name, schema in self._schemas.items()}
-        return Outcome(tables, warnings)
+        return Outcome(tables, merged(map(unpacked, states), self._naming_dates))

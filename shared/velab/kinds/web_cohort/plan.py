@@ -1,16 +1,19 @@
 """What a spec asks for: its analyses, and the dates on which to make them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import NamedTuple
 
 import pyarrow as pa
+from msgspec.structs import asdict
 
 from velab.datasets.time_zones import find_zone
-from velab.errors import InputError, not_one_of, quote
+from velab.errors import Check, InputError, not_one_of, quote
 from velab.kinds.web_cohort.spec import (
     MOST_DATES,
+    USUAL_COVARIATES,
     CohortSubgroup,
     DateSeries,
     IllnessDefinition,
@@ -42,6 +45,20 @@ class PlannedAnalysis(NamedTuple):
     post_epidemic: bool = False
 
 
+def alias_checks(spec: WebCohortSpec) -> Iterator[Check]:
+    """Of the fields that have two names, or two forms."""
+    has_both = spec.adjust is not None and tuple(spec.covariates) != USUAL_COVARIATES
+    yield "adjust", has_both, "this is another name for covariates. Give only one of them."
+    lists = {"covariates": spec.covariates, "adjust": spec.adjust, "subgroups": spec.subgroups}
+    for field, items in lists.items():
+        for i, item in enumerate(items or ()):
+            if not isinstance(item, str):
+                is_unclear = bool(item.name) == bool(asdict(item)["column"])
+                yield f"{field}[{i}]", is_unclear, "give either column or name."
+    lacks_main = spec.subgroup_items and "main" not in (spec.analyses or ["main"])
+    yield "subgroups", lacks_main, 'a list of subgroups divides the analysis "main". Add it.'
+
+
 def definitions(spec: WebCohortSpec) -> dict[str, IllnessDefinition]:
     for name, definition in spec.definitions.items():
         if not (definition.all_of or definition.any_of or definition.min_temperature):
@@ -53,7 +70,7 @@ def definitions(spec: WebCohortSpec) -> dict[str, IllnessDefinition]:
 
 
 def _subgroups(spec: WebCohortSpec) -> dict[str, CohortSubgroup]:
-    for name, group in spec.subgroups.items():
+    for name, group in spec.named_subgroups.items():
         if group.max_age is not None and (group.min_age or 0) > group.max_age:
             raise InputError(f"subgroups.{name}", "min_age is above max_age. Swap them.")
     age = spec.rules.at_risk_age
@@ -62,7 +79,7 @@ def _subgroups(spec: WebCohortSpec) -> dict[str, CohortSubgroup]:
         f"age_{age}_plus": CohortSubgroup(min_age=age),
         f"at_risk_under_{age}": CohortSubgroup(all_of=["at_risk"], max_age=age - 1),
         "consulted_gp": CohortSubgroup(all_of=["saw_gp"]),
-    } | spec.subgroups
+    } | spec.named_subgroups
 
 
 def analyses(spec: WebCohortSpec) -> list[PlannedAnalysis]:
@@ -76,7 +93,7 @@ def analyses(spec: WebCohortSpec) -> list[PlannedAnalysis]:
     ):
         name = analysis.name
         if name in known:
-            field = "subgroups" if name in spec.subgroups else "definitions"
+            field = "subgroups" if name in spec.named_subgroups else "definitions"
             raise InputError(f"{field}.{name}", "another analysis has this name. Choose another.")
         known[name] = analysis
     for i, name in enumerate(spec.analyses or ()):
@@ -102,15 +119,15 @@ def periods(spec: WebCohortSpec) -> list[Period]:
     start, end = ((day - _EPOCH).days for day in (spec.epidemic.start, spec.epidemic.end))
     if spec.as_of is None:
         return [Period(None, math.inf, start, end, real_time=False)]
-    found = []
+    periods = []
     for as_of in _dates(spec.as_of):
         today = (as_of - _EPOCH).days
         if today < start:
             reason = f"{as_of} is before the epidemic. Give {spec.epidemic.start} or later."
             raise InputError("as_of", reason)
         real_time = today < end + spec.rules.real_time_days
-        found.append(Period(as_of, today, start, min(today, end), real_time))
-    return found
+        periods.append(Period(as_of, today, start, min(today, end), real_time))
+    return periods
 
 
 def _dates(as_of: date | list[date] | DateSeries) -> list[date]:

@@ -55,6 +55,7 @@ class CohortSeason:
             if population:
                 self.population = Population.read(population, self.characteristics.age.numbers())
             self.covariates = self.characteristics.covariates(context.limits)
+            self.subgroups = self.characteristics.subgroups()
         with faults:
             self._read_doses(surveys, spec)
         with faults:

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, get_type_hints
 
-from msgspec import Meta, field
+from msgspec import Meta, defstruct, field
+from msgspec.structs import asdict
 
-from velab.analysis.results import FEW_CASES
+from velab.analysis.estimators.base import FEW_CASES
 from velab.analysis.spec import Covariate
 from velab.datasets.options import DateOrder
 from velab.specs.base import Data, Section, Spec
 from velab.specs.display import Display
 
 MOST_DATES = 400
+USUAL_COVARIATES = ("female", "age_group", "child", "asthma", "lung", "chronic", "colds")
 
 _Name = Annotated[str, Meta(min_length=1, max_length=100)]
 _Names = Annotated[list[_Name], Meta(max_length=100)]
@@ -129,27 +131,47 @@ class CohortSubgroup(Criteria, frozen=True, kw_only=True):
     ] = None
 
 
-class CohortCovariate(Section, frozen=True, kw_only=True, omit_defaults=True):
-    """A question or a column of the intake, entered in the model as categories."""
-
-    name: Annotated[_Name, Meta(description="Name the question or column.", examples=["age"])]
+class _NamedCovariate(Section, frozen=True, kw_only=True, omit_defaults=True):
+    name: Annotated[_Name | None, Meta(description="This is another name for `column`.")] = None
     cuts: Annotated[
-        list[float],
+        list[float | date],
         Meta(
-            max_length=100, description="Each of these numbers starts a group.", examples=[[18, 65]]
+            max_length=100,
+            description="Each of these rising numbers or dates starts a band.",
+            examples=[[18, 65]],
         ),
     ] = []
-    categorical: Annotated[
-        bool | None,
-        Meta(
-            description="With true, each distinct number is a category. With false, the term is "
-            "linear."
-        ),
-    ] = None
 
-    def as_covariate(self, is_numeric: bool) -> Covariate:
-        categorical = self.categorical if is_numeric else self.categorical or None
-        return Covariate(column=self.name, categorical=categorical)
+
+if TYPE_CHECKING:
+    CohortCovariate = _NamedCovariate
+else:
+    _TYPES = get_type_hints(Covariate, include_extras=True) | {
+        "column": Annotated[
+            _Name | None, Meta(description="Name the question or column.", examples=["age"])
+        ]
+    }
+    CohortCovariate = defstruct(
+        "CohortCovariate",
+        [(name, _TYPES[name], None) for name in Covariate.__struct_fields__ if name != "cuts"],
+        bases=(_NamedCovariate,),
+        module=__name__,
+        namespace={"__doc__": "A question or a column of the intake, as an estimate's covariate."},
+        frozen=True,
+        kw_only=True,
+    )
+_Covariates = Annotated[list[_Name | CohortCovariate], Meta(max_length=100)]
+
+
+def _as_covariate(asked: str | CohortCovariate) -> Covariate:
+    if isinstance(asked, str):
+        return Covariate(column=asked)
+    fields = asdict(asked)
+    fields["column"] = fields.pop("name") or fields["column"]
+    fields["cuts"] = asked.cuts or None
+    if asked.cuts:
+        fields["categorical"] = None  # A web cohort has always let cuts overrule it.
+    return Covariate(**fields)
 
 
 class CohortRules(Section, frozen=True, kw_only=True):
@@ -271,19 +293,12 @@ class WebCohortSpec(Spec, frozen=True, kw_only=True, tag="web_cohort"):
         ),
     ] = False
     covariates: Annotated[
-        list[_Name | CohortCovariate],
-        Meta(max_length=100, description="Adjust for these questions or columns of the intake."),
-    ] = field(
-        default_factory=lambda: [
-            "female",
-            "age_group",
-            "child",
-            "asthma",
-            "lung",
-            "chronic",
-            "colds",
-        ]
-    )
+        _Covariates, Meta(description="Adjust for these questions or columns of the intake.")
+    ] = field(default_factory=lambda: list(USUAL_COVARIATES))
+    adjust: Annotated[
+        _Covariates | None,
+        Meta(description="This is the name that an estimate has for `covariates`. Give only one."),
+    ] = None
     definitions: Annotated[
         dict[_Name, IllnessDefinition],
         Meta(
@@ -298,10 +313,12 @@ class WebCohortSpec(Spec, frozen=True, kw_only=True, tag="web_cohort"):
         Meta(description="`main`, the subgroups and `post_epidemic` use this case definition."),
     ] = "fever_cough"
     subgroups: Annotated[
-        dict[_Name, CohortSubgroup],
+        Annotated[dict[_Name, CohortSubgroup], Meta(max_length=50)]
+        | Annotated[list[_Name | CohortCovariate], Meta(max_length=10)],
         Meta(
-            max_length=50,
-            description="Add subgroups by name, beside or in place of the four that are built in.",
+            description="Add subgroups by name, beside or in place of the four that are built in. "
+            "Or list questions or columns, as in an estimate: `main` is then also estimated in "
+            "each of their levels.",
             examples=[{"children": {"max_age": 17}}],
         ),
     ] = {}
@@ -356,6 +373,20 @@ class WebCohortSpec(Spec, frozen=True, kw_only=True, tag="web_cohort"):
         ),
     ] = "UTC"
     display: Display = None
+
+    @property
+    def covariate_items(self) -> list[Covariate]:
+        return [_as_covariate(x) for x in (self.covariates if self.adjust is None else self.adjust)]
+
+    @property
+    def subgroup_items(self) -> list[Covariate]:
+        return (
+            [_as_covariate(x) for x in self.subgroups] if isinstance(self.subgroups, list) else []
+        )
+
+    @property
+    def named_subgroups(self) -> dict[str, CohortSubgroup]:
+        return self.subgroups if isinstance(self.subgroups, dict) else {}
 
 
 def any_of_groups(any_of: Sequence[str | list[str]]) -> list[list[str]]:

@@ -1,15 +1,16 @@
 """A weighted cohort as a line list for each analysis, and that analysis's rows."""
 
-import math
-
 import numpy as np
 
 from velab.analysis.cautions import about, caution
+from velab.analysis.estimate import Contrast, Estimate
+from velab.analysis.estimators.base import Options, Role, Tests
+from velab.analysis.estimators.logistic import LogisticRegression
 from velab.analysis.line_list import VACCINATED, LineList
-from velab.analysis.methods import METHODS, analyse
-from velab.analysis.results import Contrast, Options, Row, named, with_limits
+from velab.analysis.rows import Row, named, with_limits
+from velab.analysis.subgroups import in_subgroups
 from velab.analysis.variables import Variable
-from velab.errors import RunWarning
+from velab.errors import RunWarning, quote
 from velab.kinds.web_cohort.cohort import Cohort
 from velab.kinds.web_cohort.columns import ARMS
 from velab.kinds.web_cohort.infection import implied
@@ -27,11 +28,25 @@ _ADVICE = {
 }
 
 
+def estimator_of(spec: WebCohortSpec) -> LogisticRegression:
+    roles: set[Role] = {"adjust"} if spec.covariates else set()
+    if spec.variance == "design":
+        roles.add("weights")
+    options = Options(
+        spec.level, frozenset(roles), has_risks=True, few_cases=spec.rules.few_cases, advises=False
+    )
+    return LogisticRegression(options)
+
+
 class WeightedCohort:
-    """`warnings` grows with each analysis."""
+    """`results`, `terms` and `warnings` grow with each analysis."""
 
     def __init__(self, spec: WebCohortSpec, cohort: Cohort, population: Population | None) -> None:
-        self._spec, self._cohort = spec, cohort
+        self._spec = spec
+        self._cohort = cohort
+        self._estimator = estimator_of(spec)
+        self.results: list[Row] = []
+        self.terms: list[Row] = []
         self.warnings: list[RunWarning] = []
         included = cohort.included
         weights = np.ones(len(included))
@@ -40,49 +55,64 @@ class WeightedCohort:
                 cohort.age.numbers()[included], cohort.female.codes[included]
             )
         self._weights = Variable.of_numbers("", weights)
-        self.warnings += [warning for x in cohort.covariates for warning in x.warnings]
-        own = weights[included]
-        if spec.variance == "model" and own.size and own.std() > 0.3 * own.mean():
+        variables = (*cohort.covariates, *cohort.subgroups)
+        self.warnings += [warning for variable in variables for warning in variable.warnings]
+        used = weights[included]
+        if spec.variance == "model" and used.size and used.std() > 0.3 * used.mean():
             self.warnings.append(caution("model_variance"))
         self._empty = None
         if step := next((row["step"] for row in cohort.flow.steps if not row["remaining"]), None):
             self._empty = f"The cohort is empty: nobody passes the step {step}. {_ADVICE[step]}"
             self.warnings.append(RunWarning("empty_cohort", self._empty))
 
-    def analyse(self, analysis: PlannedAnalysis) -> tuple[Row, list[Row]]:
-        spec, cohort, name = self._spec, self._cohort, analysis.name
+    def analyse(self, analysis: PlannedAnalysis) -> None:
+        cohort = self._cohort
+        members = cohort.members(analysis.subgroup)
         people = LineList(
             cohort.cases(analysis.definition, analysis.post_epidemic),
             Variable.of_flags(VACCINATED, cohort.vaccinated),
             np.ones(len(cohort.included)),
             cohort.covariates,
             self._weights,
-            sample_size=cohort.flow.remaining if spec.variance == "design" else None,
-        ).take(cohort.members(analysis.subgroup))
-        options = Options("cohort", "odds_ratio", spec.level, few_cases=spec.rules.few_cases)
-        options = options._replace(crude_terms=True, remedy=None)
-        found = analyse(people.collapsed(), METHODS["logistic"], options)
-        [contrast] = found.contrasts
-        self._add_measures(contrast, analysis)
-        row: Row = contrast.row() | {"analysis": name, "definition": analysis.definition}
-        for arm in ARMS:
-            n = row[f"n_{arm}"]
-            row[f"attack_rate_{arm}"] = row[f"cases_{arm}"] / n if n else None
-        if self._empty:
-            return row | {"note": self._empty}, []
-        self.warnings += [about([name], warning) for warning in found.warnings]
-        return row, [{"analysis": name} | term for term in found.terms]
+            sample_size=cohort.flow.remaining if self._estimator.uses("weights") else None,
+        ).take(members)
+        self._add(self._fit(people, "terms"), analysis, {}, analysis.name)
+        for variable in cohort.subgroups if analysis.name == "main" else ():
+            estimates = in_subgroups(people, variable.take(members), self._fit)
+            for level, estimate in estimates.items():
+                keys = {"subgroup": variable.name, "subgroup_level": level}
+                self._add(estimate, analysis, keys, f"{variable.name} {quote(level)}")
 
-    def _add_measures(self, contrast: Contrast, analysis: PlannedAnalysis) -> None:
-        spec, numbers = self._spec, contrast.numbers
-        contrast.add_ve("ve_standardised", contrast.interval("risk_ratio"))
-        if spec.attack_rate and math.isfinite(contrast.interval("ve")[0]):
+    def _fit(self, people: LineList, tests: Tests = "exposure") -> Estimate:
+        patterns = people.collapsed()
+        return self._estimator.with_crude_terms(patterns, self._estimator.estimate(patterns, tests))
+
+    def _add(self, estimate: Estimate, analysis: PlannedAnalysis, keys: Row, place: str) -> None:
+        keys = {"analysis": analysis.name, **keys}
+        [contrast] = estimate.contrasts
+        row = self._with_measures(contrast, analysis).row()
+        row["definition"] = analysis.definition
+        for arm in ARMS:
+            people = row[f"n_{arm}"]
+            row[f"attack_rate_{arm}"] = row[f"cases_{arm}"] / people if people else None
+        if self._empty:
+            self.results.append(keys | row | {"note": self._empty})
+            return
+        self.results.append(keys | row)
+        self.terms += [keys | term for term in estimate.tables.get("terms", ())]
+        self.warnings += [about([place], warning) for warning in estimate.warnings]
+
+    def _with_measures(self, contrast: Contrast, analysis: PlannedAnalysis) -> Contrast:
+        spec = self._spec
+        contrast = contrast.with_ve("ve_standardised", contrast.interval("risk_ratio"))
+        if spec.attack_rate and contrast.has_ve:
             if analysis.post_epidemic or analysis.definition != spec.main_definition:
-                why: str | None = "No ve_infection: its assumptions are for the main outcome."
+                note = "No ve_infection: its assumptions are for the main outcome."
+                contrast = contrast.noting(note)
             else:
                 interval, why = implied(spec, *contrast.interval("ve_corrected"))
-                numbers |= named("ve_infection", interval)
-            contrast.notes.append(why)
-        for name in with_limits("ve", "ve_corrected", "ve_standardised", "ve_infection"):
-            if spec.floor_at_zero and numbers.get(name, 0) < 0:
-                numbers[name] = 0.0
+                contrast = contrast.having(**named("ve_infection", interval)).noting(why)
+        if spec.floor_at_zero:
+            columns = with_limits("ve", "ve_corrected", "ve_standardised", "ve_infection")
+            contrast = contrast.having(**{x: 0.0 for x in columns if contrast.number(x) < 0})
+        return contrast

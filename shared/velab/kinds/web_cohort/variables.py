@@ -2,48 +2,58 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from itertools import pairwise
 
 import numpy as np
+from msgspec import structs
 
-from velab.analysis.covariates import band_labels, measured, read_covariate
+from velab.analysis.covariates import Use, arranged, band_labels, is_dated, read_covariate
+from velab.analysis.spec import Covariate, covariate_checks
 from velab.analysis.variables import NO_YES, Variable, check_terms
 from velab.arrays import Flags, Floats
 from velab.datasets import numerals
 from velab.datasets.column import Categories
 from velab.datasets.words import FALSE, TRUE
 from velab.errors import Faults, InputError, not_one_of, quote
-from velab.kinds.web_cohort.spec import CohortCovariate, WebCohortSpec
+from velab.kinds.web_cohort.spec import WebCohortSpec
 from velab.kinds.web_cohort.survey import Survey
 from velab.limits import Limits
 from velab.threads import cached_property
 
 _TICKS = {*TRUE, *FALSE}
+# What stands between the ends of a band in its label.
+_JOINT = "-<"
 
 
 def _of(name: str, categories: Categories) -> Variable:
     return Variable(name, *categories, indicator=categories.levels == NO_YES)
 
 
-def _grouped(numbers: Variable, cuts: Sequence[float], field: str, age: bool = False) -> Variable:
-    if any(low >= high for low, high in pairwise(cuts)):
+def _age_groups(ages: Variable, cuts: Sequence[float | date], field: str) -> Variable:
+    years = [cut for cut in cuts if not isinstance(cut, date)]
+    if len(years) < len(cuts):
+        raise InputError(field, "an age is not a date. Give numbers of years.")
+    if any(low >= high for low, high in pairwise(years)):
         raise InputError(field, f"{quote(cuts)} does not rise. List each cut once, lowest first.")
-    labels = band_labels(cuts, "-<")
-    if age and all(cut > 0 and cut == int(cut) for cut in cuts):
-        labels[:-1] = [f"{low:g}-{high - 1:g}" for low, high in pairwise([0, *cuts])]
-    return replace(numbers.banded(cuts, labels), name="age_group" if age else numbers.name)
+    labels = band_labels(years, _JOINT)
+    if all(cut > 0 and cut == int(cut) for cut in years):
+        labels[:-1] = [f"{low:g}-{high - 1:g}" for low, high in pairwise([0, *years])]
+    return replace(ages.banded(years, labels), name="age_group")
 
 
 class Characteristics:
     """By row of the intake."""
 
     def __init__(self, intake: Survey, spec: WebCohortSpec) -> None:
-        self._intake, self._spec = intake, spec
+        self._intake = intake
+        self._spec = spec
         self.female = _of("female", intake.answers("sex")._replace(levels=NO_YES))
         self.age = Variable.of_numbers("age", self._ages())
 
     def _ages(self) -> Floats:
-        intake, start = self._intake, self._spec.epidemic.start
+        intake = self._intake
+        start = self._spec.epidemic.start
         stated = "age" in intake.mapped or (intake.has("age") and not intake.has("birth_month"))
         if stated:
             column = intake.column("age")
@@ -93,54 +103,89 @@ class Characteristics:
         return np.asarray(~self._at_risk & np.any(list(declined), axis=0))
 
     def covariates(self, limits: Limits) -> list[Variable]:
-        found: dict[str, Variable] = {}
-        faults = Faults()
-        for i, given in enumerate(self._spec.covariates):
-            asked = CohortCovariate(name=given) if isinstance(given, str) else given
-            with faults:
-                variable = self._covariate(asked, field := f"covariates[{i}]")
-                if variable.name in found:
-                    raise InputError(field, f"{quote(asked.name)} is listed twice. Keep one.")
-                if (variable.codes < 0).all():
-                    reason = f"{quote(asked.name)} is known for nobody. Leave it out."
-                    raise InputError(field, reason)
-                found[variable.name] = variable
-        faults.refuse()
-        check_terms(list(found.values()), limits, "covariates")
-        return list(found.values())
+        field = "covariates" if self._spec.adjust is None else "adjust"
+        variables = self._variables(self._spec.covariate_items, field, "term")
+        check_terms(variables, limits, field)
+        return variables
 
-    def _covariate(self, asked: CohortCovariate, field: str) -> Variable:
-        name, intake = asked.name, self._intake
-        if name in ("age", "age_group"):
-            if asked.cuts:
-                return _grouped(self.age, asked.cuts, f"{field}.cuts", age=True)
-            if name == "age" and not asked.categorical:
-                return self.age
-            cuts = self._spec.rules.age_cuts
-            return _grouped(self.age, cuts, "rules.age_cuts", age=True)
+    def subgroups(self) -> list[Variable]:
+        variables = self._variables(self._spec.subgroup_items, "subgroups", "group")
+        return [variable.in_order() for variable in variables]
+
+    def _variables(self, items: Sequence[Covariate], role: str, use: Use) -> list[Variable]:
+        variables: dict[str, Variable] = {}
+        faults = Faults()
+        for i, item in enumerate(items):
+            field = f"{role}[{i}]"
+            conflicts = Faults()
+            conflicts.check(covariate_checks(item, field, levels_only=use == "group"))
+            with faults:
+                conflicts.refuse()
+                variable = self._variable(item, field, use)
+                if variable.name in variables:
+                    raise InputError(field, f"{quote(item.column)} is listed twice. Keep one.")
+                if (variable.codes < 0).all():
+                    reason = f"{quote(item.column)} is known for nobody. Leave it out."
+                    raise InputError(field, reason)
+                variables[variable.name] = variable
+        faults.refuse()
+        return list(variables.values())
+
+    def _variable(self, item: Covariate, field: str, use: Use) -> Variable:
+        name = item.column
         if name in ("vaccinated", "vaccination_date", "id", "timestamp", "birth_month"):
             raise InputError(field, f"{quote(name)} cannot be a covariate. Leave it out.")
-        if name in ("sex", *self._derived()) or intake.is_coded(name):
-            if asked.cuts:
-                raise InputError(f"{field}.cuts", f"{quote(name)} is not a number. Leave out cuts.")
-            if name == "at_risk":
-                codes = np.where(self.declined(name), -1, self.yes(name, field))
-                return _of(name, Categories(codes, NO_YES))
-            if name in ("sex", *self._derived()):
-                return self.female
-            return _of(name, intake.answers(name, field))
+        if name in ("age", "age_group"):
+            variable = self._age(item, field, use)
+        elif name in ("sex", *self._derived()) or self._intake.is_coded(name):
+            variable = self._question(item, field)
+        else:
+            variable = self._column(item, field, use)
+        if item.reference is None and not item.order:
+            return variable
+        return arranged(replace(variable, indicator=False), item, field)
+
+    def _age(self, item: Covariate, field: str, use: Use) -> Variable:
+        if item.period:
+            raise InputError(f"{field}.period", "an age is not a date. Give cuts.")
+        if item.spline_df:
+            return replace(self.age, spline_df=item.spline_df)
+        if item.cuts:
+            return _age_groups(self.age, item.cuts, f"{field}.cuts")
+        needs_levels = item.categorical or item.order or item.reference is not None
+        if item.column == "age" and use == "term" and not needs_levels:
+            return self.age
+        return _age_groups(self.age, self._spec.rules.age_cuts, "rules.age_cuts")
+
+    def _question(self, item: Covariate, field: str) -> Variable:
+        name = item.column
+        for form in ("cuts", "spline_df", "period"):
+            if getattr(item, form):
+                reason = f"{quote(name)} is not a number. Leave out {form}."
+                raise InputError(f"{field}.{form}", reason)
+        if name == "at_risk":
+            codes = np.where(self.declined(name), -1, self.yes(name, field))
+            return _of(name, Categories(codes, NO_YES))
+        if name in ("sex", *self._derived()):
+            return self.female
+        return _of(name, self._intake.answers(name, field))
+
+    def _column(self, item: Covariate, field: str, use: Use) -> Variable:
+        """It is read as an estimate reads it."""
+        name = item.column
+        intake = self._intake
         if not intake.has(name):
             known = ["age_group", *self.questions(), *intake.data.names]
             raise InputError(field, not_one_of(name, "a question or a column of intake", known))
         column = intake.column(name)
         if column.name == intake.column("id").name:
             raise InputError(field, f"{quote(name)} is an identifier. Leave it out.")
-        if asked.cuts:
-            return _grouped(
-                replace(measured(column, asked.cuts), name=name), asked.cuts, f"{field}.cuts"
-            )
-        item, people = asked.as_covariate(column.is_numeric), np.ones(intake.data.rows)
-        variable = read_covariate(column, item, field, "term", people)
+        if item.spline_df and is_dated(column, item):
+            reason = f"a spline needs numbers, and {quote(name)} has others. Give dates a period."
+            raise InputError(f"{field}.spline_df", reason)
+        if item.categorical is False and not column.is_numeric:
+            item = structs.replace(item, categorical=None)
+        variable = read_covariate(column, item, field, use, np.ones(intake.data.rows), _JOINT)
         if variable.levels and {level.lower() for level in variable.levels} <= _TICKS:
             return _of(name, intake.answers(name, field))
         return replace(variable, name=name, indicator=variable.levels == NO_YES)

@@ -10,15 +10,15 @@ import numpy as np
 from velab.analysis.spec import as_covariate
 from velab.report import pooling
 from velab.report.content import Chart
+from velab.report.counts import common_counts
 from velab.report.drawing import COLOURS, GREY
 from velab.report.effects import Interval, Row, axis_start, confidence
-from velab.report.estimate import wording
-from velab.report.estimate.designs import common_counts
 from velab.report.estimate.people import of_analysis
 from velab.report.estimate.run import EstimateRun, ReportedAnalysis, grouped
 from velab.report.forest import Entry, ForestHeading, forest
 from velab.report.sheet import wrap
-from velab.report.words import capital, count, p_equals
+from velab.study.phrases import split_name
+from velab.words import capital, count, p_equals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +106,7 @@ def _draw_curves(
         _panel(axes, rows)
         room = width / across - 0.7
         axes.set_title(_fitted(title, room), loc="left")
-        axes.set_xlabel(_fitted(capital(wording.split_name(part.spec)), room))
+        axes.set_xlabel(_fitted(capital(split_name(part.spec)), room))
         axes.set(ylim=(start, 100), ylabel="" if i % across else "Vaccine effectiveness (%)")
 
 
@@ -115,12 +115,12 @@ def curves(run: EstimateRun) -> Iterator[Chart | str]:
     for number, part in enumerate(parts[:MOST_CURVES], 1):
         fits = grouped(part.tables["curve"])
         places = sorted(fits, key=lambda place: place.subgroup is not None)[:MOST_PANELS]
-        unnamed = ReportedAnalysis(None, part.spec, {})
+        unnamed = part.unnamed
         panels = {unnamed.title(x) if len(fits) > 1 or x.group else "": fits[x] for x in places}
         estimates = [Interval.of(row, "ve") for rows in panels.values() for row in rows]
         start, df = axis_start(estimates), as_covariate(part.spec.exposure.split or "").spline_df
         caption = (
-            f"Vaccine effectiveness (VE) by {wording.split_name(part.spec)}{of_analysis(part)}. "
+            f"Vaccine effectiveness (VE) by {split_name(part.spec)}{of_analysis(part)}. "
             f"The line is {'a natural cubic spline' if df else 'linear in the log ratio'}, and "
             f"the band is its pointwise {confidence(part.level)} confidence interval."
         )
@@ -144,7 +144,7 @@ def sites(run: EstimateRun) -> list[Chart]:
     parts = [part for part in run.parts if part.tables["sites"]]
     if not parts:
         return []
-    counts, level = common_counts(part.design for part in parts), confidence(parts[0].level)
+    counts, level = common_counts(part.counts for part in parts), confidence(parts[0].level)
     lines: list[Entry | ForestHeading] = []
     cut = any(part.spec.subgroups for part in parts)
     for part in parts:

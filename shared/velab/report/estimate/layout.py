@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from velab.report.counts import all_cases
 from velab.report.effects import Row, confidence
-from velab.report.estimate import wording
-from velab.report.estimate.designs import all_cases
 from velab.report.estimate.run import EstimateRun, Place, Placed, ReportedAnalysis
-from velab.report.words import capital, count, p_equals, quoted
+from velab.study.phrases import compared_with, split_name, with_form
+from velab.words import capital, count, p_equals
 
 _ALL = "the table “results” has them all"
 _LONGEST_LABEL = 36
@@ -57,18 +57,20 @@ def lines(run: EstimateRun, most: int) -> tuple[list[Line], str]:
     """Those of up to `most` estimates, and a sentence if that is not all."""
     chosen, said = _choose(run, most)
     adjusted = any(part.spec.adjust for part in run.parts)
-    found: list[Line] = []
-    for part, own in groupby(chosen, lambda x: x[0]):
-        remarks = ["no covariates"] * (adjusted and not part.spec.adjust)
+    made: list[Line] = []
+    for part, placed in groupby(chosen, lambda x: x[0]):
+        remarks = []
         if part.design is not run.main.design:
-            remarks.insert(0, part.design.study.partition(" ")[2])
+            remarks.append(part.design.study.partition(" ")[2])
+        if adjusted and not part.spec.adjust:
+            remarks.append("no covariates")
         if part.spec.exposure.is_smooth:
             remarks.append("overall VE")
         if part.spec.level != run.main.spec.level:
             remarks.append(f"{confidence(part.level)} CI")
-        name = part.name and part.name + f" ({'; '.join(remarks)})" * bool(remarks)
-        found += _analysis(part, name, [(place, row) for _, place, row in own])
-    return found, said
+        name = part.name and with_form(part.name, "; ".join(remarks))
+        made += _analysis(part, name, [(place, row) for _, place, row in placed])
+    return made, said
 
 
 def _under(
@@ -83,37 +85,37 @@ def _under(
 
 
 def _analysis(part: ReportedAnalysis, name: str | None, rows: Placed) -> list[Line]:
-    found: list[Line] = []
+    made: list[Line] = []
     for group, members in groupby(rows, lambda x: x[0].group):
         inner = list(_group(part, list(members)))
         if len(inner) == 1 and not name:
             levels = ", ".join(part.spec.names.level(*pair) for pair in group)
-            found.append(inner[0]._replace(label=levels or "Everyone"))
+            made.append(inner[0]._replace(label=levels or "Everyone"))
         else:
-            found += _under(part, ", ".join(part.pairs(group)), inner, not name)
-    if name and len(found) == 1 and found[0].place.group:
-        return [Line(part, name, major=True), found[0]._replace(depth=1)]
-    return _under(part, name, found, True)
+            made += _under(part, ", ".join(part.pairs(group)), inner, not name)
+    if name and len(made) == 1 and made[0].place.group:
+        return [Line(part, name, major=True), made[0]._replace(depth=1)]
+    return _under(part, name, made, True)
 
 
 def _group(part: ReportedAnalysis, rows: Placed) -> Iterator[Line]:
     for subgroup, members in groupby(rows, lambda x: x[0].subgroup):
-        own = list(members)
+        placed = list(members)
         if subgroup is not None:
             levels = [
                 line
-                for level, same in groupby(own, lambda x: x[0].level)
+                for level, same in groupby(placed, lambda x: x[0].level)
                 for line in _under(
                     part, part.spec.names.either(subgroup, level), _fit(part, list(same)), False
                 )
             ]
-            yield Line(part, part.spec.names.column(subgroup) + _interaction(part, own))
+            yield Line(part, part.spec.names.column(subgroup) + _interaction(part, placed))
             yield from (line._replace(depth=line.depth + 1) for line in levels)
-        elif own[0][0].exposure is None:
-            yield from _fit(part, own)
+        elif placed[0][0].exposure is None:
+            yield from _fit(part, placed)
         else:
-            yield Line(part, _comparison(part, own[0][1]))
-            yield from _fit(part, own)
+            yield Line(part, _comparison(part, placed[0][1]))
+            yield from _fit(part, placed)
 
 
 def _fit(part: ReportedAnalysis, rows: Placed) -> list[Line]:
@@ -121,8 +123,8 @@ def _fit(part: ReportedAnalysis, rows: Placed) -> list[Line]:
 
 
 def _comparison(part: ReportedAnalysis, row: Row) -> str:
-    against = quoted(part.exposed(part.reference)) if part.reference else "the unvaccinated"
-    text = f"{capital(part.measure)} by {wording.split_name(part.spec)}, compared with {against}"
+    against = compared_with(part.spec)
+    text = f"{capital(part.measure)} by {split_name(part.spec)}, compared with {against}"
     p = row.get("p_levels")
     return text if p is None else f"{text} ({p_equals(p, 'P for a difference')})"
 
@@ -134,4 +136,5 @@ def _interaction(part: ReportedAnalysis, rows: Placed) -> str:
         f"{part.exposed(level)}: {p_equals(p)}" if level else p_equals(p, "P for interaction")
         for level, p in tests.items()
     ]
-    return f" ({'interaction, ' * (None not in tests)}{'; '.join(said)})" if said else ""
+    opening = "" if None in tests else "interaction, "
+    return f" ({opening}{'; '.join(said)})" if said else ""

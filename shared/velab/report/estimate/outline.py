@@ -1,81 +1,84 @@
 """The report of an estimate, in the order of a paper. The main analysis is the first."""
 
-from velab.report import pooling
+from velab.report import paper, pooling
 from velab.report.content import Chapter, Content, Lead, Observed
+from velab.report.counts import all_cases, amount, by_outcome, time_at_risk
 from velab.report.effects import Interval, Row, ve_phrase, ve_range, verdict
-from velab.report.estimate import (
-    figures,
-    follow_up_wording,
-    methods,
-    people,
-    rates,
-    tables,
-    wording,
-)
-from velab.report.estimate.designs import all_cases, amount, by_outcome, time_at_risk
+from velab.report.estimate import figures, methods, people, rates, tables
 from velab.report.estimate.run import EstimateRun, ReportedAnalysis
 from velab.report.source import Source
-from velab.report.words import count, quoted, sentence, series
+from velab.study import phrases
+from velab.words import count, quoted, sentence, series
+
+# What each ratio of person-time compares.
+_RATIOS_IN_TIME = {
+    "hazard_ratio": "the chance of an event on each day, among those who are still at risk on that "
+    "day",
+    "rate_ratio": "events per unit of time at risk",
+}
 
 
 def content(source: Source) -> Content:
     run = EstimateRun(source)
-    main, studies = run.main, dict.fromkeys(part.design.study for part in run.parts)
-    answer, plot, table = _answer(main), tables.plot(run), tables.estimates(run)
+    main = run.main
+    studies = dict.fromkeys(part.design.study for part in run.parts)
+    answer = _answer(main)
+    plot = tables.plot(run)
+    table = tables.estimates(run)
     return Content(
         f"Vaccine effectiveness from {series(list(studies))}",
         list(filter(None, [answer, _meaning(main), _extent(run)])),
-        [
-            Chapter("Methods", methods.paragraphs(run)),
-            Chapter(
-                f"{'What' if main.spec.has_totals else 'Who'} was analysed",
-                [
-                    people.chart(main),
-                    *people.characteristics(main),
-                    *figures.epidemic_curve(main),
-                    *people.flows(run),
-                ],
-            ),
-            Chapter("Events and person-time", [*rates.tables(run), *rates.incidence(run)]),
-            Chapter("Vaccine effectiveness", [plot, *_not_risk(run), *figures.curves(run)]),
-            Chapter("Sites", figures.sites(run)),
-            Chapter(
-                "The estimates in full",
-                [table, tables.ratios(run), *tables.terms(run)],
-            ),
-        ],
-        methods.assumptions(run),
+        paper.chapters(
+            methods=methods.paragraphs(run),
+            people=[
+                people.chart(main),
+                *people.characteristics(main),
+                *figures.epidemic_curve(main),
+                *people.flows(run),
+            ],
+            before=[Chapter("Events and person-time", [*rates.tables(run), *rates.incidence(run)])],
+            effectiveness=[plot, *_not_risk(run), *figures.curves(run)],
+            after=[Chapter("Sites", figures.sites(run))],
+            in_full=[table, tables.ratios(run), *tables.terms(run)],
+            of_rows=main.spec.has_totals,
+        ),
+        list(methods.assumptions(run)),
         lead=Lead(answer, plot, [table], _observed(run)),
     )
 
 
 def _observed(run: EstimateRun) -> list[Observed]:
     """A bias analysis corrects for the test's errors itself, so it starts before any correction."""
-    found = []
+    observed = []
     for part in run.parts:
-        if part.spec.design != "tnd" or part.reference:
+        if not part.design.has_test or part.reference:
             continue
         for place, row in part.overall("results"):
             ve = Interval.of(row, "ve_uncorrected" if part.spec.corrects else "ve")
             if ve.lower is None or ve.value is None or ve.upper is None or ve.upper >= 1:
                 continue
             is_headline = part is run.main and len(part.overall("results")) == 1
-            label = [part.title(place)] * (not is_headline)
-            label += ["VE before the correction for test error"] * bool(part.spec.corrects)
-            found.append(Observed(", ".join(label), ve, part.spec.level))
-    return found
+            label = [] if is_headline else [part.title(place)]
+            if part.spec.corrects:
+                label.append("VE before the correction for test error")
+            observed.append(Observed(", ".join(label), ve, part.spec.level))
+    return observed
 
 
 def _answer(part: ReportedAnalysis) -> str:
-    what = f"{'relative ' * part.is_relative}vaccine effectiveness (VE)"
+    what = "vaccine effectiveness (VE)"
+    if part.is_relative:
+        what = f"relative {what}"
     if part.reference:
         what += f", compared with {quoted(part.exposed(part.reference))},"
     what = f"In {quoted(part.name)}, {what}" if part.name else what[0].upper() + what[1:]
-    among, rows = f"{count(people.analysed(part))} {part.design.unit}", part.overall("results")
-    unnamed = ReportedAnalysis(None, part.spec, {})
+    among = f"{count(people.analysed(part))} {part.design.unit}"
+    rows = part.overall("results")
+    unnamed = part.unnamed
     if len(rows) > 1:
-        by = [wording.columns(part.spec, part.spec.by)] * bool(part.spec.by)
-        by += [wording.split_name(part.spec)] * part.spec.exposure.has_levels
+        by = [phrases.groups(part.spec, part.spec.by)] if part.spec.by else []
+        if part.spec.exposure.has_levels:
+            by.append(phrases.split_name(part.spec))
         text = f"{what} was estimated in {count(len(rows))} groups, by {series(by)}, among {among}."
         return text + ve_range([(unnamed.title(place), row) for place, row in rows], part.level)
     [(place, row)] = rows
@@ -93,42 +96,47 @@ def _answer(part: ReportedAnalysis) -> str:
 
 def _basis(part: ReportedAnalysis, row: Row) -> str:
     """What one estimate rests on."""
-    if not part.is_person_time:
+    if not part.design.has_time:
         (_, cases), (_, others) = by_outcome(row)
         text = f"among {count(cases + others)} {part.design.unit}"
-        return (
-            text
-            + f", of whom {count(cases)} {'was a case' if cases == 1 else 'were cases'}"
-            * bool(others)
-        )
+        if others:
+            text += f", of whom {count(cases)} {'was a case' if cases == 1 else 'were cases'}"
+        return text
+    events = all_cases(row)
     time = amount(time_at_risk(row, "vaccinated") + time_at_risk(row, "unvaccinated"))
-    text = f"from {count(all_cases(row))} event{'s' * (all_cases(row) != 1)} in {time}"
+    text = f"from {count(events)} {'event' if events == 1 else 'events'} in {time}"
     if part.spec.has_totals:
         return f"{text} units of person-time"
-    is_everyone = not (part.is_relative or part.spec.pool)
-    return f"{text} person-years" + f" among {count(people.analysed(part))} people" * is_everyone
+    if part.is_relative or part.spec.pool:
+        return f"{text} person-years"
+    return f"{text} person-years among {count(people.analysed(part))} people"
 
 
 def _not_risk(run: EstimateRun) -> list[str]:
-    if not (said := follow_up_wording.not_risk(part.spec for part in run.parts)):
-        return []
+    measures = {part.plan.method.measure for part in run.parts}
+    sentences = [
+        f"A {ratio.replace('_', ' ')} is not a risk ratio. It compares {compared}, and not the "
+        "shares of people who have had an event by the end."
+        for ratio, compared in _RATIOS_IN_TIME.items()
+        if ratio in measures
+    ]
     close = (
         "Such a ratio is close to the risk ratio only if events are rare and both groups are "
         "followed over the same days."
     )
-    return [" ".join([*said, close])]
+    return [" ".join([*sentences, close])] if sentences else []
 
 
 def _meaning(part: ReportedAnalysis) -> str:
     spec = part.spec
-    names = ["calendar time"] * (spec.method_name == "cox")
-    names += [wording.covariate_name(spec, item) for item in (*spec.strata, *spec.adjust)]
-    text = sentence(wording.outcome(part))
-    if part.is_person_time:
-        ratio = spec.options.measure.replace("_", " ")
+    method = part.plan.method
+    text = sentence(next(x.text for x in part.plan.clauses() if x.topic == "outcome"))
+    if method.measure in _RATIOS_IN_TIME:
+        ratio = method.measure.replace("_", " ")
         text += f" VE is one minus the {ratio}, which is not a risk ratio."
-    if names:
-        return f"{text} VE is adjusted for {series(list(dict.fromkeys(names)))}."
+    names = [phrases.covariate_name(spec, item) for item in (*spec.strata, *spec.adjust)]
+    if names := list(dict.fromkeys([*method.adjusts_for, *names])):
+        return f"{text} VE is adjusted for {series(names)}."
     return text if spec.coverage or spec.pool else f"{text} VE is not adjusted for anything."
 
 

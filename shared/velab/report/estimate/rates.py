@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from velab.analysis.line_list import VACCINATED
 from velab.arrays import Floats
 from velab.report.content import INDENT, Chart, Table
+from velab.report.counts import DAYS_IN_A_YEAR, amount, time_at_risk
 from velab.report.drawing import COLOURS, DASHES, GREY, MARKERS
 from velab.report.effects import Row
-from velab.report.estimate import wording
-from velab.report.estimate.designs import DAYS_IN_A_YEAR, amount, time_at_risk
 from velab.report.estimate.figures import date_axis
 from velab.report.estimate.people import of_analysis
 from velab.report.estimate.run import EstimateRun, ReportedAnalysis, grouped, summed
 from velab.report.sheet import wrap
-from velab.report.words import NONE, capital, count, number, percent, quoted, significant
+from velab.study.phrases import split_name
+from velab.words import NONE, capital, count, number, percent, quoted, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ def _rate(value: float) -> str:
 def _level(part: ReportedAnalysis, label: str | None) -> str:
     if not part.spec.exposure.has_levels or label is None or label == VACCINATED:
         return "Vaccinated"
-    name = f"{wording.split_name(part.spec)}: {part.exposed(label)}"
+    name = f"{split_name(part.spec)}: {part.exposed(label)}"
     return f"Vaccinated, {name}" if part.spec.exposure.split else name
 
 
@@ -96,7 +96,7 @@ def _table(parts: Sequence[ReportedAnalysis], totals: bool) -> Table:
 
 def tables(run: EstimateRun) -> Iterator[Table]:
     """Tables of totals have their own unit of time, and so a table of their own."""
-    timed = [x for x in run.parts if x.is_person_time and x.tables[x.counted_in]]
+    timed = [x for x in run.parts if x.design.has_time and x.tables[x.counted_in]]
     for totals in dict.fromkeys(part.spec.has_totals for part in timed):
         yield _table([part for part in timed if part.spec.has_totals == totals], totals)
 

@@ -5,16 +5,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from velab.analysis.line_list import COUNTS, PERSON_DAYS, UNVACCINATED
-from velab.analysis.spec import as_covariate
-from velab.datasets.column import as_text
-from velab.kinds.estimate.analyses import analyses
-from velab.kinds.estimate.spec import EstimateSpec
+from msgspec.structs import replace
+
+from velab.analysis.line_list import COUNTS, PERSON_DAYS
+from velab.analysis.spec import Covariate, as_covariate
+from velab.report.counts import COUNTED, Counts
 from velab.report.effects import Row
-from velab.report.estimate.designs import DESIGNS, TOTALS, DesignWords
 from velab.report.source import Source
-from velab.report.words import quoted
 from velab.specs.display import folded
+from velab.study import phrases
+from velab.study.designs import Design
+from velab.study.plan import Plan, plans
+from velab.study.spec import EstimateSpec
 from velab.threads import cached_property
 
 MOST_ROWS = {"results": 10_000, "terms": 10_000, "baseline": 20_000}
@@ -22,16 +24,6 @@ MOST_OTHER_ROWS = 100_000
 
 # Each column of `by`, with its level.
 Group = tuple[tuple[str, str], ...]
-
-
-def named(spec: EstimateSpec, *columns: str | None) -> str:
-    """Columns in a sentence."""
-    return ", ".join(quoted(spec.names.column(column or "")) for column in columns)
-
-
-def level_column(spec: EstimateSpec) -> str:
-    """The column whose values are the levels of vaccination."""
-    return as_covariate(spec.exposure.split or spec.exposure.column or "").column
 
 
 class Place(NamedTuple):
@@ -52,22 +44,31 @@ class ReportedAnalysis:
     long to read to the end of its rows."""
 
     name: str | None
-    spec: EstimateSpec
+    plan: Plan
     tables: dict[str, Placed]
     cut: set[str] = field(default_factory=set)
 
     @property
-    def design(self) -> DesignWords:
-        return TOTALS if self.spec.has_totals else DESIGNS[self.spec.design]
+    def spec(self) -> EstimateSpec:
+        return self.plan.spec
 
     @property
-    def is_person_time(self) -> bool:
-        return self.spec.design == "person_time"
+    def design(self) -> Design:
+        return self.plan.design
+
+    @property
+    def counts(self) -> Counts:
+        return COUNTED[self.design.counted]
+
+    @property
+    def unnamed(self) -> "ReportedAnalysis":
+        """For titles that leave out its name."""
+        return ReportedAnalysis(None, self.plan, {})
 
     @property
     def changes_arm(self) -> bool:
         """Whether one person can count as unvaccinated and at several levels of vaccination."""
-        return self.is_person_time and bool(self.spec.exposure.dates)
+        return self.design.has_time and bool(self.spec.exposure.dates)
 
     @property
     def counted_in(self) -> str:
@@ -81,14 +82,11 @@ class ReportedAnalysis:
 
     @property
     def reference(self) -> str | None:
-        """The level to compare with, unless that is the unvaccinated."""
-        given = self.spec.exposure.reference
-        return None if given is None or folded(as_text(given)) == UNVACCINATED else as_text(given)
+        return self.spec.exposure.other_reference
 
     @property
     def is_relative(self) -> bool:
-        """Whether some vaccinated people are compared with others."""
-        return bool(self.reference and self.spec.exposure.split)
+        return self.spec.exposure.is_relative
 
     @property
     def measure(self) -> str:
@@ -103,7 +101,9 @@ class ReportedAnalysis:
 
     def title(self, place: Place) -> str:
         """A row's whole name."""
-        pairs = [*place.group, *[(place.subgroup or "", place.level or "")] * bool(place.subgroup)]
+        pairs = list(place.group)
+        if place.subgroup:
+            pairs.append((place.subgroup, place.level or ""))
         names = [self.name, *self.pairs(pairs), self.contrast(place)]
         return ", ".join(filter(None, names)) or "Everyone"
 
@@ -111,8 +111,7 @@ class ReportedAnalysis:
         return [self.spec.names.pair(column, level) for column, level in group]
 
     def exposed(self, level: str) -> str:
-        """The label of a level of vaccination."""
-        return self.spec.names.level(level_column(self.spec), level)
+        return phrases.level_name(self.spec, level)
 
     def contrast(self, place: Place) -> str | None:
         if place.exposure and self.reference:
@@ -132,25 +131,37 @@ class ReportedAnalysis:
 
 class EstimateRun:
     def __init__(self, source: Source) -> None:
-        self.source, found = source, analyses(source.typed(EstimateSpec))
-        self._is_named = found[0].name is not None
-        self._has_subgroups = any(x.spec.subgroups for x in found)
-        self._has_levels = any(x.spec.exposure.has_levels for x in found)
-        keys = self._is_named + 2 * self._has_subgroups + self._has_levels
-        columns = source.tables["results"].slice(0, 1).column_names
-        self._by = columns[self._is_named :][: columns.index(COUNTS[0]) - keys]
-        self.parts = [ReportedAnalysis(x.name, x.spec, defaultdict(list)) for x in found]
-        self.main, by_name = self.parts[0], {part.name: part for part in self.parts}
+        self.source = source
+        planned = plans(source.typed(EstimateSpec))
+        self._is_named = planned[0].name is not None
+        self._by = self._columns_of_by(planned)
+        self.parts = [ReportedAnalysis(plan.name, plan, defaultdict(list)) for plan in planned]
+        self.main = self.parts[0]
         for table in source.tables:
-            part, most = self.main, MOST_ROWS.get(table, MOST_OTHER_ROWS)
-            for row in source.rows(table, most):
-                part = by_name[row.pop("analysis") if self._is_named else None]
-                part.tables[table].append((self._place(table, row, part), row))
-            if source.tables[table].num_rows > most:
-                for unread in self.parts[self.parts.index(part) :]:
-                    unread.cut.add(table)
+            self._read(table)
         self.total = source.tables["results"].num_rows
         self.read = min(self.total, MOST_ROWS["results"])
+
+    def _columns_of_by(self, planned: Sequence[Plan]) -> list[str]:
+        """They stand between `analysis` and the other keys of `results`."""
+        columns: list[str] = self.source.tables["results"].slice(0, 1).column_names
+        end = columns.index(COUNTS[0])
+        if any(plan.spec.subgroups for plan in planned):
+            end -= len(("subgroup", "subgroup_level"))
+        if any(plan.spec.exposure.has_levels for plan in planned):
+            end -= len(("exposure",))
+        return columns[1 if self._is_named else 0 : end]
+
+    def _read(self, table: str) -> None:
+        by_name = {part.name: part for part in self.parts}
+        most = MOST_ROWS.get(table, MOST_OTHER_ROWS)
+        part = self.main
+        for row in self.source.rows(table, most):
+            part = by_name[row.pop("analysis") if self._is_named else None]
+            part.tables[table].append((self._place(table, row, part), row))
+        if self.source.tables[table].num_rows > most:
+            for unread in self.parts[self.parts.index(part) :]:
+                unread.cut.add(table)
 
     def _place(self, table: str, row: dict[str, str], part: ReportedAnalysis) -> Place:
         """A user's column can have any name, so those of `by` are known by coming first."""
@@ -162,29 +173,43 @@ class EstimateRun:
         return Place(group, row.get("subgroup"), row.get("subgroup_level"), exposure)
 
     @cached_property
-    def is_numeric(self) -> dict[str, bool]:
+    def _is_numeric(self) -> dict[str, bool]:
         """Whether a column that `adjust` names with no form was read as a number. The tables
         tell, since the data may be gone."""
-        found: dict[str, bool] = {}
-        for part in (part for part in self.parts if not part.spec.chosen.stratifies):
+        is_numeric: dict[str, bool] = {}
+        for part in (part for part in self.parts if not part.plan.method.stratifies):
             items = map(as_covariate, part.spec.adjust)
             bare = {folded(x.column) for x in items if x == as_covariate(x.column)}
             signs = [(row["variable"], row["measure"] == "mean") for row in part.rows("baseline")]
-            fitted = (row for row in part.rows("terms") if row[part.spec.chosen.ratio] is not None)
-            for name, numeric in [*signs, *((x["term"], x["level"] is None) for x in fitted)]:
+            fitted = (row for row in part.rows("terms") if row[part.plan.method.ratio] is not None)
+            signs += [(row["term"], row["level"] is None) for row in fitted]
+            for name, numeric in signs:
                 if folded(name) in bare:
-                    found.setdefault(folded(name), numeric)
-        return found
+                    is_numeric.setdefault(folded(name), numeric)
+        return is_numeric
+
+    def as_fitted(self, part: ReportedAnalysis) -> Plan:
+        """Its plan, with the form that the data gave each covariate that has none in the spec."""
+
+        def with_form(asked: str | Covariate) -> Covariate:
+            item = as_covariate(asked)
+            numeric = self._is_numeric.get(folded(item.column))
+            if numeric is None or part.plan.method.stratifies or item != as_covariate(item.column):
+                return item
+            return replace(item, categorical=not numeric)
+
+        spec = replace(part.spec, adjust=[with_form(item) for item in part.spec.adjust])
+        return Plan(part.plan.analysis._replace(spec=spec))
 
 
 def summed(rows: Sequence[Row]) -> dict[str, Any]:
     """The counts of rows that share nobody. One that the design does not have is None."""
-    values = {name: [row.get(name) for row in rows] for name in (*COUNTS, *PERSON_DAYS)}
-    return {name: None if None in own else sum(filter(None, own)) for name, own in values.items()}
+    columns = {name: [row.get(name) for row in rows] for name in (*COUNTS, *PERSON_DAYS)}
+    return {name: None if None in x else sum(filter(None, x)) for name, x in columns.items()}
 
 
 def grouped(rows: Sequence[tuple[Place, Row]]) -> dict[Place, list[Row]]:
-    found = defaultdict(list)
+    by_place = defaultdict(list)
     for place, row in rows:
-        found[place].append(row)
-    return dict(found)
+        by_place[place].append(row)
+    return dict(by_place)

@@ -4,31 +4,23 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from velab.analysis.line_list import VACCINATED
+from velab.analysis.outputs import Output
 from velab.analysis.spec import as_covariate
-from velab.kinds.estimate.spec import DAYS_SINCE_DOSE
 from velab.report.coefficients import term_lines
 from velab.report.content import INDENT, Chart, Table
+from velab.report.counts import common_counts
 from velab.report.effects import Interval, Row, ci, confidence, footnotes, ratio_cell, ve_cell
 from velab.report.estimate import layout
-from velab.report.estimate.designs import CountColumns, common_counts
 from velab.report.estimate.layout import Line
 from velab.report.estimate.people import of_analysis
 from velab.report.estimate.run import EstimateRun, ReportedAnalysis, grouped
 from velab.report.forest import Entry, ForestHeading, forest
-from velab.report.words import capital, count, p_value, percent
+from velab.study.spec import DAYS_SINCE_DOSE
+from velab.words import NONE, capital, count, p_value, significant
 
-MOST_PLOTTED, MOST_LISTED, MOST_TERMS = 60, 100, 150
-_RATIOS = {
-    "risk_ratio": "Risk ratio",
-    "odds_ratio": "Odds ratio",
-    "hazard_ratio": "Hazard ratio",
-    "rate_ratio": "Rate ratio",
-}
-_OTHER_VE = {
-    "ve_corrected": "VE by Zhang and Yu",
-    "ve_uncorrected": "VE not corrected for test error",
-}
-_TESTS = {"p_wald": "Wald", "p_deviance": "deviance", "p_homogeneity": "homogeneity"}
+MOST_PLOTTED = 60
+MOST_LISTED = 100
+MOST_TERMS = 150
 
 
 class EstimateLines:
@@ -40,19 +32,20 @@ class EstimateLines:
         self.parts = list(dict.fromkeys(line.part for line in self.lines))
         self.rows = [line.row for line in self.lines if line.row]
         self.strong = [i for i, line in enumerate(self.lines) if line.major]
-        self.counts: CountColumns = common_counts(part.design for part in self.parts)
+        self.counts = common_counts(part.counts for part in self.parts)
         adjusted = any(part.spec.adjust for part in self.parts)
         self.has_crude = adjusted and "ve_crude" in self.rows[0]
         self.is_relative = all(part.is_relative for part in self.parts)
         measure = "relative VE" if self.is_relative else "VE"
-        estimates = [f"Crude {measure}"] * self.has_crude
+        estimates = [f"Crude {measure}"] if self.has_crude else []
         estimates.append(f"Adjusted {measure}" if adjusted else capital(measure))
         level = confidence(run.main.level)
         self.heads = [*self.counts.heads, *(f"{name}\n({level} CI)" for name in estimates)]
 
     def cells(self, row: Row) -> list[str]:
         """All but the last, which is VE."""
-        return self.counts.cells(row) + [ve_cell(Interval.of(row, "ve_crude"))] * self.has_crude
+        crude = [ve_cell(Interval.of(row, "ve_crude"))] if self.has_crude else []
+        return self.counts.cells(row) + crude
 
     def key(self) -> Iterator[str]:
         specs = [part.spec for part in self.parts]
@@ -65,16 +58,16 @@ class EstimateLines:
             yield "Relative VE compares vaccinated people with others who are vaccinated."
         if self.has_crude and any(spec.strata or spec.pool for spec in specs):
             yield "Crude VE has no covariates, but keeps any strata or pooling of sites."
-        if self.has_crude and any(spec.method_name == "cox" for spec in specs):
-            yield "In Cox regression, crude VE also compares people on the same day."
+        if self.has_crude:
+            yield from filter(None, dict.fromkeys(x.plan.method.crude_remark for x in self.parts))
         yield f"CI: confidence interval. {self.counts.key}".strip()
 
     def table(self, cells: Callable[[Row], list[str]]) -> list[list[str]]:
-        found = []
+        rows = []
         for line in self.lines:
             label = INDENT * line.depth + line.label
-            found.append([label, *cells(line.row)] if line.row else [label])
-        return found
+            rows.append([label, *cells(line.row)] if line.row else [label])
+        return rows
 
 
 def plot(run: EstimateRun) -> Chart:
@@ -87,7 +80,7 @@ def plot(run: EstimateRun) -> Chart:
         return Entry(line.label, cells, ve, line.row["note"], depth=line.depth, bold=line.major)
 
     drawn = "Squares and lines are the adjusted estimates and their confidence intervals."
-    caption = ["Vaccine effectiveness (VE).", drawn * results.has_crude, *results.key()]
+    caption = ["Vaccine effectiveness (VE).", drawn if results.has_crude else "", *results.key()]
     return forest(
         " ".join(filter(None, [*caption, results.shown])),
         [layout.label_heading(run), *results.heads],
@@ -113,40 +106,40 @@ def estimates(run: EstimateRun) -> Table:
     )
 
 
+def _shown_outputs(run: EstimateRun, row: Row) -> list[Output]:
+    """The ratios come first, led by those that VE comes from, and the tests come last. A run of an
+    earlier release may lack some columns."""
+    declared = {x.name: x for part in run.parts for x in part.plan.outputs()}
+    measures = {part.plan.method.measure for part in run.parts}
+    order = ["ratio", "ve", "number", "p"]
+    shown = [output for output in declared.values() if output.heading and output.name in row]
+    return sorted(shown, key=lambda x: (order.index(x.kind), x.name not in measures))
+
+
+def _cell(output: Output, row: Row) -> str:
+    if output.has_limits:
+        interval = Interval.of(row, output.name)
+        return ratio_cell(interval) if output.kind == "ratio" else ve_cell(interval)
+    if (value := row[output.name]) is None:
+        return NONE
+    return p_value(value) if output.kind == "p" else significant(value, 3)
+
+
 def ratios(run: EstimateRun) -> Table:
     results = EstimateLines(run, MOST_LISTED)
-    first, level = results.rows[0], ci(run.main.level)
-    own, others, tests = (
-        {name: head for name, head in names.items() if name in first}
-        for names in (_RATIOS, _OTHER_VE, _TESTS)
-    )
-    notes = []
-    if "ve_corrected" in first:
-        risk = first["baseline_risk"]
-        here = f", {percent(risk, 1)}" if risk is not None and run.total == 1 else ""
-        notes.append(
-            "The formula of Zhang and Yu converts the odds ratio to a risk ratio, using the risk "
-            f"in the unvaccinated{here}. It is biased when confounding is strong, so the main VE "
-            "of a cohort does not use it."
-        )
-    if "p_homogeneity" in first:
-        notes.append(
-            "A small P for homogeneity suggests that the ratio differs between the strata."
-        )
+    outputs = _shown_outputs(run, results.rows[0])
+    only_row = results.rows[0] if run.total == 1 else None
 
-    def cells(row: Row) -> list[str]:
-        return [
-            *(ratio_cell(Interval.of(row, name)) for name in own),
-            *(ve_cell(Interval.of(row, name)) for name in others),
-            *(p_value(row[name]) for name in tests),
-        ]
+    def heading(output: Output) -> str:
+        if output.has_limits:
+            return f"{output.heading} {ci(run.main.level)}"
+        return f"P ({output.heading})" if output.kind == "p" else output.heading
 
-    header = [f"{head} {level}" for head in (own | others).values()]
     return Table(
         f"The ratios behind VE, and their tests. {results.shown}",
-        [layout.label_heading(run), *header, *(f"P ({head})" for head in tests.values())],
-        results.table(cells),
-        notes=notes,
+        [layout.label_heading(run), *map(heading, outputs)],
+        results.table(lambda row: [_cell(output, row) for output in outputs]),
+        notes=[output.footnote(only_row) for output in outputs if output.footnote],
         strong=results.strong,
     )
 
@@ -162,23 +155,25 @@ def _name(part: ReportedAnalysis, term: str, level: str | None) -> str:
 
 def terms(run: EstimateRun) -> Sequence[Table]:
     """Those of the main analysis, for everyone."""
-    part, spec = run.main, run.main.spec
+    part = run.main
+    spec = part.spec
     fits = grouped(part.overall("terms"))
-    if not (fits and spec.adjust) or spec.chosen.stratifies:
+    if not (fits and spec.adjust) or part.plan.method.stratifies:
         return []
     name = partial(_name, part)
-    ratio = spec.chosen.ratio
+    ratio = part.plan.method.ratio
+    words = ratio.replace("_", " ")
     splines = [x.column for x in map(as_covariate, spec.adjust) if x.spline_df]
-    caption = f"The model's adjusted {_RATIOS[ratio].lower()}s{of_analysis(part)}."
+    caption = f"The model's adjusted {words}s{of_analysis(part)}."
     lines: list[list[str]] = []
     notes: list[str] = []
     for place, rows in fits.items():
-        own, remarks = term_lines(rows, [ratio], name, splines)
-        lines += [[", ".join(part.pairs(place.group))], *own] if place.group else own
+        fitted, remarks = term_lines(rows, [ratio], name, splines)
+        lines += [[", ".join(part.pairs(place.group))], *fitted] if place.group else fitted
         notes += remarks
         if len(lines) > MOST_TERMS:
             total = count(run.source.tables["terms"].num_rows)
             caption += f" These are the first of {total} rows in the table “terms”."
             break
-    header = ["Term", f"{_RATIOS[ratio]} {ci(part.level)}", "P"]
+    header = ["Term", f"{capital(words)} {ci(part.level)}", "P"]
     return [Table(caption, header, lines[:MOST_TERMS], notes=list(dict.fromkeys(notes)))]

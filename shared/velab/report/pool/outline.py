@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
+from velab.analysis.pooling import assumption, model_words
 from velab.kinds.pool.spec import PoolSpec
 from velab.report import pooling
 from velab.report.content import Chapter, Chart, Content, Lead, Table
@@ -20,7 +21,7 @@ from velab.report.effects import (
 )
 from velab.report.forest import Entry, ForestHeading, forest
 from velab.report.source import Source
-from velab.report.words import count, p_value, percent, quoted, series
+from velab.words import count, p_value, percent, quoted, series
 
 MOST_LINES, MOST_LISTED, MOST_SITES_READ = 60, 100, 200_000
 
@@ -47,7 +48,7 @@ def content(source: Source) -> Content:
             "The sites are independent: nobody is counted at two of them.",
             f"Each site gave a {confidence(source.spec)} confidence interval that is symmetric on "
             "the scale of the log ratio.",
-            pooling.assumption(spec.method),
+            assumption(spec.method),
         ],
         lead=Lead.first_of(answer, blocks),
     )
@@ -102,7 +103,7 @@ def _methods(source: Source, spec: PoolSpec) -> str:
         f"Each site gave an estimate of vaccine effectiveness (VE) with its {level} confidence "
         "interval. We converted each estimate to a log ratio, log(1 \u2212 VE), and calculated its "
         "standard error from the width of the confidence interval. The log ratios were pooled "
-        f"{pooling.model(spec.method)}{groups}. A site was left out if its VE or one of its "
+        f"{model_words(spec.method)}{groups}. A site was left out if its VE or one of its "
         f"confidence limits was missing or was 100%. The pooled {level} confidence interval is a "
         "Wald interval. Heterogeneity was measured by I² and tested by Cochran's Q. The analysis "
         f"was done with velab {source.version}."

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from velab import words
 from velab.arrays import Floats
 from velab.models.base import Model
-from velab.report import words
 from velab.report.scenarios.subjects import quantities_of
 from velab.scenarios.axes import RangeAxis
 from velab.scenarios.spec import Range

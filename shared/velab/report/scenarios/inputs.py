@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from velab import words
 from velab.models.base import Model
-from velab.report import words
 from velab.report.content import Chapter, Table
 from velab.report.scenarios.grid import View
 from velab.report.scenarios.quantities import Quantity

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from velab import words
 from velab.arrays import Floats
-from velab.report import words
 from velab.report.drawing import COLOURS, DASHES, GREY, MARKERS
 from velab.report.scenarios.grid import View
 from velab.report.scenarios.quantities import Quantity

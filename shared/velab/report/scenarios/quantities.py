@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from velab import words
 from velab.arrays import Floats
 from velab.models.declarations import Unit
-from velab.report import words
 
 # Matplotlib's own arithmetic overflows long before a float does.
 LARGEST_DRAWN = 1e30

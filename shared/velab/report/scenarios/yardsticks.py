@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from velab import words
 from velab.arrays import Floats
 from velab.models.base import Model
-from velab.report import words
 from velab.report.scenarios.subjects import AVERTED, CEILING, quantities_of, subject_of
 
 

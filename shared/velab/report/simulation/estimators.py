@@ -1,6 +1,6 @@
 """What to call each estimator, and what it does."""
 
-from velab.report import words
+from velab import words
 
 WANING = "waning"
 _LABELS = {

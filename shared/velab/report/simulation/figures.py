@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from velab import words
 from velab.arrays import Floats
-from velab.report import words
 from velab.report.content import Chart
 from velab.report.drawing import COLOURS, GREY, MARKERS
 from velab.report.scenarios.plots import Series, lines, number_ticks, panel_rows, wrapped

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from velab.report import words
+from velab import words
 from velab.report.content import Chapter, Chart, Content, Lead, Table
 from velab.report.scenarios.inputs import listed_scenarios, parameters_section
 from velab.report.scenarios.quantities import Quantity

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from velab.report import words
+from velab import words
 from velab.report.content import Table
 from velab.report.scenarios.inputs import notes_by_scenario
 from velab.report.simulation.figures import VE

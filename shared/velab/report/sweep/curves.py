@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from velab.report import words
+from velab import words
 from velab.report.content import Chart
 from velab.report.scenarios.plots import Series, lines, panel_rows
 from velab.report.scenarios.quantities import Quantity

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from velab import words
 from velab.arrays import Floats
-from velab.report import words
 from velab.report.content import Chart
 from velab.report.scenarios.grid import View
 from velab.report.scenarios.plots import Scale, number_ticks, panel_rows, panels, wrapped

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from velab import words
 from velab.errors import RunWarning
-from velab.report import words
 from velab.report.content import Chapter, Chart, Content, Lead, Table
 from velab.report.effects import Row
 from velab.report.scenarios.grid import View

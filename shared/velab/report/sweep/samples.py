@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from velab import words
 from velab.arrays import Floats
-from velab.report import words
 from velab.report.content import Chart, Table
 from velab.report.drawing import COLOURS, GREY, MARKERS
 from velab.report.effects import Row

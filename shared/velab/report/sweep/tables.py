@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from velab.report import words
+from velab import words
 from velab.report.content import Table
 from velab.report.scenarios.inputs import notes_by_scenario
 from velab.report.scenarios.quantities import Quantity

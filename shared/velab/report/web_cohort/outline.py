@@ -4,22 +4,23 @@ from collections.abc import Sequence
 
 import pyarrow.compute as pc
 
+from velab.kinds.web_cohort.spec import WebCohortSpec
+from velab.report import paper
 from velab.report.content import Chapter, Chart, Content, Lead, Table
 from velab.report.effects import (
     Interval,
     Row,
     arms,
     confidence,
-    out_of,
     ve_percent,
     ve_phrase,
     verdict,
 )
-from velab.report.flow_chart import arm_boxes, flow_chart
+from velab.report.flow_chart import flow_chart
 from velab.report.forest import Entry, forest
 from velab.report.source import Source
-from velab.report.web_cohort import ceiling, series, tables, wording
-from velab.report.words import count
+from velab.report.web_cohort import ceiling, methods, series, tables, wording
+from velab.words import count
 
 _ROWS_AT_A_TIME = 100_000
 # Corrected and standardised VE this far apart get a word in the summary.
@@ -34,55 +35,45 @@ _HEADINGS = {
 
 def _rows(source: Source, name: str, **wanted: str | None) -> list[Row]:
     """The rows that have these values. None asks for any."""
-    table, found = source.tables[name], []
+    table = source.tables[name]
+    rows = []
     for offset in range(0, table.num_rows, _ROWS_AT_A_TIME):
         piece = table.slice(offset, _ROWS_AT_A_TIME)
         for column, value in wanted.items():
             if value is not None:
                 piece = piece.filter(pc.equal(piece[column], value))
-        found += piece.to_pylist()
-    return found
+        rows += piece.to_pylist()
+    return rows
+
+
+def _of_everyone(rows: Sequence[Row]) -> list[Row]:
+    return [row for row in rows if not row.get("subgroup")]
 
 
 def content(source: Source) -> Content:
     spec = source.spec
+    typed = source.typed(WebCohortSpec)
     as_of = max(row["as_of"] for row in source.rows("flow")) if spec["as_of"] else None
     results = _rows(source, "results", as_of=as_of)
     by_role = {role: [r for r in results if wording.role(spec, r) == role] for role in _HEADINGS}
     lead = next((rows[0] for rows in by_role.values() if rows), None)
-    flow, episodes = (_rows(source, name, as_of=as_of) for name in ("flow", "episodes"))
-    people = _arms(spec, episodes)
-    figures: list[str | Chart | Table] = []
+    overview = tables.overview(spec, [row for rows in by_role.values() for row in rows])
+    figures: list[Chart] = []
     model: list[Table] = []
     dated: list[Table] = []
-    overview = tables.overview(spec, [row for rows in by_role.values() for row in rows])
     if lead:
         figures.append(_forest(spec, by_role))
-        terms = _rows(source, "terms", as_of=as_of, analysis=lead["analysis"])
-        model = tables.odds_ratios(spec, wording.analysis(spec, lead), terms)
-        history = _rows(source, "results", analysis=lead["analysis"])
+        terms = _of_everyone(_rows(source, "terms", as_of=as_of, analysis=lead["analysis"]))
+        splines = [item.column for item in typed.covariate_items if item.spline_df]
+        model = tables.odds_ratios(spec, wording.analysis(spec, lead), terms, splines)
+        history = _of_everyone(_rows(source, "results", analysis=lead["analysis"]))
         if len(history) > 1:
             history.sort(key=lambda row: row["as_of"])
             figures.insert(0, series.chart(spec, history))
             dated = [series.table(spec, history)]
-    included, registered = flow[-1]["remaining"], flow[0]["remaining"]
-    steps = wording.steps(spec, as_of)
-    baseline = tables.comparison(
-        spec,
-        "The participants included, by vaccination.",
-        _rows(source, "baseline", as_of=as_of),
-        {"vaccinated": people[0][1], "unvaccinated": people[1][1]},
-        f"Case ({wording.definition_name(spec, spec['main_definition'])})",
-    )
-    excluded = tables.comparison(
-        spec,
-        "The registered participants who were included, and those who were not.",
-        _rows(source, "included_vs_excluded", as_of=as_of),
-        {"included": included, "excluded": registered - included},
-        "Said they were vaccinated",
-    )
     has_ve = lead and lead["ve"] is not None
-    assumptions = wording.assumptions(spec)
+    measures = [tables.measures(spec, lead)] if lead and has_ve else []
+    assumptions = list(methods.assumptions(typed))
     if spec["attack_rate"]:
         assumptions.append(f"For the ceiling and VE against infection: {ceiling.assumed(spec)}.")
     title = "Vaccine effectiveness in a web cohort"
@@ -97,38 +88,62 @@ def content(source: Source) -> Content:
     return Content(
         f"{title}, as of {wording.day(as_of)}" if as_of else title,
         list(filter(None, summary)),
-        [
-            Chapter("Vaccine effectiveness", figures),
-            Chapter(
-                "Who took part",
-                [flow_chart("Answered a questionnaire", flow, steps, arm_boxes(people)), baseline],
-            ),
-            Chapter("The model", [wording.method(spec), *model]),
-            Chapter("Subgroups", _subgroups(spec, by_role["subgroup"])),
-            Chapter("Case definitions", _definitions(spec, by_role)),
-            Chapter("All the analyses", overview),
-            Chapter(
-                "Three measures of VE", [tables.measures(spec, lead)] if lead and has_ve else []
-            ),
-            Chapter("The ceiling, and VE against infection", ceiling.tables(spec, results)),
-            Chapter("Negative control", _control_section(spec, by_role["post_epidemic"])),
-            Chapter("Date by date", dated),
-            Chapter("Included and excluded participants", [excluded]),
-            Chapter("Episodes", [tables.episodes(spec, episodes)]),
-        ],
+        paper.chapters(
+            methods=[methods.paragraph(source, typed)],
+            people=_people(source, as_of),
+            effectiveness=figures,
+            after=[
+                Chapter("Subgroups", _subgroups(spec, by_role["subgroup"])),
+                Chapter("Case definitions", _definitions(spec, by_role)),
+                Chapter("Three measures of VE", measures),
+                Chapter("The ceiling, and VE against infection", ceiling.tables(spec, results)),
+                Chapter("Negative control", _control_section(spec, by_role["post_epidemic"])),
+                Chapter("Date by date", dated),
+            ],
+            in_full=[*overview, *model],
+        ),
         assumptions,
         wording.warnings(spec, source.warnings, results),
         lead=Lead.first_of(answer, [*figures, *dated, *overview]),
     )
 
 
-def _arms(spec: Row, episodes: Sequence[Row]) -> list[tuple[int, int]]:
+def _people(source: Source, as_of: str | None) -> list[Chart | Table]:
+    spec = source.spec
+    flow = _rows(source, "flow", as_of=as_of)
+    episodes = _rows(source, "episodes", as_of=as_of)
+    counts = _counts(spec, episodes)
+    included = flow[-1]["remaining"]
+    registered = flow[0]["remaining"]
+    steps = wording.steps(spec, as_of)
+    return [
+        flow_chart("Answered a questionnaire", flow, steps, tables.BY_ARM.boxes(counts)),
+        tables.comparison(
+            spec,
+            "The participants included, by vaccination.",
+            _rows(source, "baseline", as_of=as_of),
+            {side: counts[f"n_{side}"] for side in ("vaccinated", "unvaccinated")},
+            f"Case ({wording.definition_name(spec, spec['main_definition'])})",
+        ),
+        tables.comparison(
+            spec,
+            "The registered participants who were included, and those who were not.",
+            _rows(source, "included_vs_excluded", as_of=as_of),
+            {"included": included, "excluded": registered - included},
+            "Said they were vaccinated",
+        ),
+        tables.episodes(spec, episodes),
+    ]
+
+
+def _counts(spec: Row, episodes: Sequence[Row]) -> dict[str, int]:
     """Cases and people in each arm, which `results` lacks unless it has the main analysis."""
     rows = [row for row in episodes if row["definition"] == spec["main_definition"]]
-    return [
-        (sum(row[arm] for row in rows if row["episodes"]), sum(row[arm] for row in rows))
-        for arm in ("n_vaccinated", "n_unvaccinated")
-    ]
+    counts = {}
+    for arm in ("vaccinated", "unvaccinated"):
+        counts[f"n_{arm}"] = sum(row[f"n_{arm}"] for row in rows)
+        counts[f"cases_{arm}"] = sum(row[f"n_{arm}"] for row in rows if row["episodes"])
+    return counts
 
 
 def _answer(spec: Row, row: Row | None) -> str:
@@ -174,14 +189,16 @@ def _too_few(spec: Row, row: Row) -> str:
 
 def _outcome(spec: Row, row: Row | None, as_of: str | None) -> str:
     name = row["definition"] if row else spec["main_definition"]
-    start, end = spec["epidemic"]["start"], spec["epidemic"]["end"]
+    start = spec["epidemic"]["start"]
+    end = spec["epidemic"]["end"]
     when = f"from {wording.day(start)} to {wording.day(min(end, as_of or end))}"
     if row is None or row["analysis"] == "post_epidemic":
         when = f"in the {spec['rules']['post_epidemic_days']} days after {wording.day(end)}"
-    return (
+    text = (
         f"A case is a participant who reported an illness that began {when}, with "
         f"{wording.definition(spec, name)}."
-    ) + " No laboratory confirmed it." * wording.is_of_symptoms(spec, name)
+    )
+    return f"{text} No laboratory confirmed it." if wording.is_of_symptoms(spec, name) else text
 
 
 def _forest(spec: Row, by_role: dict[str, list[Row]]) -> Chart:
@@ -192,7 +209,7 @@ def _forest(spec: Row, by_role: dict[str, list[Row]]) -> Chart:
         entries += [
             Entry(
                 wording.analysis(spec, row),
-                [out_of(*arm) for arm in arms(row)],
+                tables.BY_ARM.cells(row),
                 Interval.of(row, "ve_corrected"),
                 (row["note"] or "").split(": nobody passes")[0],
                 ceiling.of(spec, row),
@@ -206,12 +223,7 @@ def _forest(spec: Row, by_role: dict[str, list[Row]]) -> Chart:
     )
     if spec["floor_at_zero"]:
         caption += " Negative values are shown as 0."
-    header = [
-        "Analysis",
-        "Vaccinated\ncases / all",
-        "Unvaccinated\ncases / all",
-        f"Corrected VE\n({level} CI)",
-    ]
+    header = ["Analysis", *tables.BY_ARM.heads, f"Corrected VE\n({level} CI)"]
     return forest(caption, header, entries)
 
 

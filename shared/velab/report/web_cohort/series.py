@@ -17,7 +17,7 @@ from velab.report.effects import (
     ve_percent,
 )
 from velab.report.web_cohort import ceiling, tables, wording
-from velab.report.words import count
+from velab.words import count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,18 +7,19 @@ from itertools import groupby
 from velab.report import baseline
 from velab.report.coefficients import term_lines
 from velab.report.content import INDENT, Table
+from velab.report.counts import COUNTED
 from velab.report.effects import (
     Interval,
     Row,
     arms,
     ci,
     footnotes,
-    out_of,
     share_cell,
     ve_cell,
 )
 from velab.report.web_cohort import wording
-from velab.report.words import NONE, count, p_value, percent
+from velab.study.designs import COHORT
+from velab.words import NONE, count, p_value, percent
 
 MEASURES = {
     "ve": "Uncorrected VE",
@@ -26,16 +27,8 @@ MEASURES = {
     "ve_standardised": "Standardised VE",
 }
 KEY = "CI: confidence interval. The counts are unweighted."
+BY_ARM = COUNTED[COHORT.counted]
 _MOST_COLUMNS = 4
-
-
-def _name(spec: Row, variable: str, level: str | None) -> str:
-    """The built-in bands are ranges, which take an en dash."""
-    names = wording.display(spec)
-    if level is None:
-        return names.column(variable, wording.variable(variable))
-    band = level.replace("-", "\u2013") if variable in ("age_group", "colds") else None
-    return names.level(variable, level, band)
 
 
 def heads(spec: Row) -> list[str]:
@@ -45,7 +38,7 @@ def heads(spec: Row) -> list[str]:
 
 
 def cells(row: Row) -> list[str]:
-    return [*(out_of(*arm) for arm in arms(row)), ve_cell(Interval.of(row, "ve_corrected"))]
+    return [*BY_ARM.cells(row), ve_cell(Interval.of(row, "ve_corrected"))]
 
 
 def overview(spec: Row, rows: Sequence[Row]) -> list[Table]:
@@ -53,7 +46,9 @@ def overview(spec: Row, rows: Sequence[Row]) -> list[Table]:
     missing = footnotes((label, x["note"]) for label, x in labelled if x["ve_corrected"] is None)
     lines = [[label, *cells(row)] for label, row in labelled]
     caption = "Counts and corrected vaccine effectiveness (VE) in each analysis."
-    return [Table(caption, ["Analysis", *heads(spec)], lines, notes=[KEY, *missing])] * bool(rows)
+    return (
+        [Table(caption, ["Analysis", *heads(spec)], lines, notes=[KEY, *missing])] if rows else []
+    )
 
 
 def comparison(
@@ -62,18 +57,18 @@ def comparison(
     """`sizes` has the two groups. `last` labels the final row, which the run adds itself."""
 
     def name(variable: str, level: str | None) -> str:
-        return _name(spec, variable, level) if variable else last
+        return wording.variable_or_level(spec, variable, level) if variable else last
 
     return baseline.comparison(caption, [*rows[:-1], {**rows[-1], "variable": ""}], sizes, name)
 
 
-def odds_ratios(spec: Row, name: str, terms: Sequence[Row]) -> list[Table]:
+def odds_ratios(spec: Row, name: str, terms: Sequence[Row], splines: Sequence[str]) -> list[Table]:
     kinds = {
         "crude_odds_ratio": "Crude",
         "odds_ratio": "Adjusted",
         "corrected_odds_ratio": "Corrected",
     }
-    lines, notes = term_lines(terms, kinds, partial(_name, spec))
+    lines, notes = term_lines(terms, kinds, partial(wording.variable_or_level, spec), splines)
     notes.insert(0, "Corrected OR: the risk ratio that the formula of Zhang and Yu gives.")
     header = ["Term", *(f"{kind} OR {ci(spec)}" for kind in kinds.values()), "P"]
     caption = f"{name}: odds ratios (OR) of being a case."
@@ -82,7 +77,7 @@ def odds_ratios(spec: Row, name: str, terms: Sequence[Row]) -> list[Table]:
 
 def analyses(spec: Row, caption: str, rows: Sequence[Row], notes: Sequence[str]) -> list[Table]:
     """A column for each analysis, in as many tables as fit a page."""
-    found = []
+    tables = []
     for start in range(0, len(rows), _MOST_COLUMNS):
         some = rows[start : start + _MOST_COLUMNS]
         lines = [
@@ -96,12 +91,14 @@ def analyses(spec: Row, caption: str, rows: Sequence[Row], notes: Sequence[str])
             ["P (deviance)", *(p_value(row["p_deviance"]) for row in some)],
             ["P (Wald)", *(p_value(row["p_wald"]) for row in some)],
         ]
+        if any(row.get("subgroup") for row in some):
+            lines.append(["P for interaction", *(p_value(row["p_interaction"]) for row in some)])
         remarks = footnotes(
             (wording.analysis(spec, row), row["note"])
             for row in some
             if None in Interval.of(row, "ve_corrected")
         )
-        found.append(
+        tables.append(
             Table(
                 f"{caption} (Continued.)" if start else caption,
                 ["Measure", *(wording.analysis(spec, row) for row in some)],
@@ -109,7 +106,7 @@ def analyses(spec: Row, caption: str, rows: Sequence[Row], notes: Sequence[str])
                 notes=[*filter(None, notes[start : start + _MOST_COLUMNS]), *remarks],
             )
         )
-    return found
+    return tables
 
 
 def measures(spec: Row, row: Row) -> Table:
@@ -134,8 +131,8 @@ def measures(spec: Row, row: Row) -> Table:
 def episodes(spec: Row, rows: Sequence[Row]) -> Table:
     groups = ("vaccinated", "unvaccinated", "overall")
     lines = []
-    for name, found in groupby(rows, lambda row: row["definition"]):
-        counted = list(found)
+    for name, of_definition in groupby(rows, lambda row: row["definition"]):
+        counted = list(of_definition)
         totals = {group: sum(row[f"n_{group}"] for row in counted) for group in groups}
         lines.append([wording.definition_name(spec, name)])
         for row in counted:

@@ -6,13 +6,13 @@ from datetime import date
 import msgspec
 
 from velab.analysis.cautions import about
+from velab.analysis.wording import StepWords
 from velab.errors import RunWarning
 from velab.kinds.web_cohort.plan import DEFINITIONS
 from velab.kinds.web_cohort.spec import any_of_groups
 from velab.report.effects import Row
-from velab.report.flow_chart import StepWords
-from velab.report.words import series
 from velab.specs.display import Display, DisplayNames
+from velab.words import series, written_day
 
 _QUESTIONS = {
     **{name: name for name in ("fever", "chills", "sneezing", "cough", "headache")},
@@ -44,12 +44,10 @@ _QUESTIONS = {
     "vaccinated": "vaccinated",
 }
 _DEFINITIONS = {"fever_cough": "Fever and cough", "sentinelles": "Sentinelles", "ecdc": "ECDC"}
-_MONTHS = "January February March April May June July August September October November December"
 
 
 def day(iso: str) -> str:
-    found = date.fromisoformat(iso)
-    return f"{found.day} {_MONTHS.split()[found.month - 1]} {found.year}"
+    return written_day(date.fromisoformat(iso))
 
 
 def display(spec: Row) -> DisplayNames:
@@ -106,13 +104,14 @@ def definition_name(spec: Row, name: str) -> str:
 
 def subgroup(spec: Row, name: str) -> tuple[str, str]:
     """Its label, and who is in it."""
-    if (own := spec["subgroups"].get(name)) is not None:
+    if isinstance(spec["subgroups"], dict) and name in spec["subgroups"]:
+        criteria = spec["subgroups"][name]
         parts = []
-        if own.get("min_age") is not None:
-            parts.append(f"age {own['min_age']} or over")
-        if own.get("max_age") is not None:
-            parts.append(f"age {own['max_age']} or under")
-        return name, _conditions(own, parts) or "everyone"
+        if criteria.get("min_age") is not None:
+            parts.append(f"age {criteria['min_age']} or over")
+        if criteria.get("max_age") is not None:
+            parts.append(f"age {criteria['max_age']} or under")
+        return name, _conditions(criteria, parts) or "everyone"
     age = spec["rules"]["at_risk_age"]
     conditions = " or ".join(map(question, spec["rules"]["at_risk_conditions"]))
     conditions = conditions.replace(" or medication for ", " or ")
@@ -126,12 +125,26 @@ def subgroup(spec: Row, name: str) -> tuple[str, str]:
 
 def role(spec: Row, row: Row) -> str:
     """One of main, post_epidemic, subgroup and definition."""
+    if row.get("subgroup"):
+        return "subgroup"
     if row["analysis"] in ("main", "post_epidemic"):
         return str(row["analysis"])
     return "subgroup" if row["definition"] == spec["main_definition"] else "definition"
 
 
+def variable_or_level(spec: Row, name: str, level: str | None) -> str:
+    """The built-in bands are ranges, which take an en dash."""
+    names = display(spec)
+    if level is None:
+        return names.column(name, variable(name))
+    band = level.replace("-", "\u2013") if name in ("age_group", "colds") else None
+    return names.level(name, level, band)
+
+
 def analysis(spec: Row, row: Row) -> str:
+    if name := row.get("subgroup"):
+        level = variable_or_level(spec, name, row["subgroup_level"])
+        return f"{variable_or_level(spec, name, None)}: {level}"
     match role(spec, row):
         case "main":
             return "Main analysis"
@@ -142,17 +155,18 @@ def analysis(spec: Row, row: Row) -> str:
     return definition_name(spec, row["analysis"])
 
 
-def warnings(spec: Row, found: Sequence[RunWarning], results: Sequence[Row]) -> list[RunWarning]:
+def warnings(spec: Row, stored: Sequence[RunWarning], results: Sequence[Row]) -> list[RunWarning]:
     """Each names its analysis as the figures do. Those that leave VE sound come last."""
-    labels = {row["analysis"]: analysis(spec, row) for row in results}
+    labels = {row["analysis"]: analysis(spec, row) for row in results if not row.get("subgroup")}
     return [
-        about([labels.get(name, name) for name in w.groups], w) if w.groups else w
-        for w in sorted(found, key=lambda w: w.code in ("separation", "dropped_covariate"))
+        about([labels.get(name, name) for name in w.groups], w) if w.groups and w.values else w
+        for w in sorted(stored, key=lambda w: w.code in ("separation", "dropped_covariate"))
     ]
 
 
 def steps(spec: Row, as_of: str | None) -> dict[str, StepWords]:
-    rules, end = spec["rules"], date.fromisoformat(spec["epidemic"]["end"])
+    rules = spec["rules"]
+    end = date.fromisoformat(spec["epidemic"]["end"])
     span = StepWords(
         "Reported before and after the epidemic", "No report before the epidemic, or none after"
     )
@@ -174,47 +188,3 @@ def steps(spec: Row, as_of: str | None) -> dict[str, StepWords]:
         ),
         "complete": StepWords("Complete answers", "Vaccination, age, sex or a covariate unknown"),
     }
-
-
-def method(spec: Row) -> str:
-    names = [x if isinstance(x, str) else x["name"] for x in spec["covariates"]]
-    labels = {name: display(spec).column(name) for name in names}
-    words = [
-        question(name).replace("age in years", "age") if label == name else f"“{label}”"
-        for name, label in labels.items()
-    ]
-    adjusted = f"adjusted for {'; '.join(words)}" if words else "not adjusted for anything"
-    weighted = "weighted to the population by age and sex" if spec["population"] else "unweighted"
-    return (
-        "Corrected VE is one minus the risk ratio, which is the risk in the vaccinated divided by "
-        "the risk in the unvaccinated. The formula of Zhang and Yu gives the risk ratio from the "
-        f"odds ratio of a logistic regression. The regression is {weighted}, and {adjusted}."
-    )
-
-
-def assumptions(spec: Row) -> list[str]:
-    rules = spec["rules"]
-    found = [
-        "Beyond what was adjusted for, the vaccinated and the unvaccinated would have had the "
-        "same risk of illness. People chose whether to be vaccinated.",
-        "Illness and vaccination are self-reported. The vaccinated and the unvaccinated report "
-        "their illnesses in the same way.",
-        "Leaving out participants who reported irregularly, or whose answers were incomplete, "
-        "adds no bias. Volunteers are not a random sample, "
-        + (
-            "and the weights correct for age and sex only."
-            if spec["population"]
-            else "and no weights were used, so the result describes the participants."
-        ),
-        f"A dose protects from {rules['protection_days']} days after it is given, and its "
-        "protection is constant throughout the epidemic.",
-        "The model is correct: the odds ratio is the same for everyone in an analysis. "
-        "Participants are independent, even within a household.",
-        "The confidence intervals use the survey variance, which allows for unequal weights."
-        if spec["variance"] == "design"
-        else "The confidence intervals use the binomial variance, so they are too narrow if the "
-        "weights are unequal.",
-    ]
-    if spec["as_of"]:
-        found.append("Each date's estimate uses only the questionnaires received by that date.")
-    return found

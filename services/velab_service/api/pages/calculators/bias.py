@@ -7,8 +7,9 @@ import pyarrow.compute as pc
 from litestar import Response
 
 import velab
+from velab import words
 from velab.models import tnd_inverse
-from velab.report import effects, words
+from velab.report import effects
 from velab.report.effects import Interval
 from velab_service.api.operations import AnyRequest, Query, read_query
 from velab_service.api.pages.calculators.answering import Document, answer_page

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from velab import words
 from velab.arrays import ROUNDING, Floats
-from velab.report import words
 
 _LOWEST = -1.0
 

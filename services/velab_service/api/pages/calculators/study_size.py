@@ -5,8 +5,9 @@ from typing import Any
 from litestar import Response
 
 import velab
+from velab import words
 from velab.kinds.simulation.measures import MOST_FAILED
-from velab.report import effects, words
+from velab.report import effects
 from velab_service.api.operations import AnyRequest
 from velab_service.api.pages.calculators.answering import Document, answer_page
 from velab_service.api.pages.calculators.entries import Entries

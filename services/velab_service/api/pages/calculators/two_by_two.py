@@ -9,8 +9,8 @@ from litestar import Response
 import velab
 from velab.report import effects
 from velab.report.effects import Interval
-from velab.report.words import number
 from velab.stats.ratios import TwoByTwo
+from velab.words import number
 from velab_service.api.operations import AnyRequest
 from velab_service.api.pages.calculators.answering import Document, answer_page
 from velab_service.api.pages.calculators.entries import Entries

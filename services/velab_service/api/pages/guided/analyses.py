@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from velab.kinds.estimate.spec import DAYS_SINCE_DOSE
+from velab.study.designs import Design
+from velab.study.spec import DAYS_SINCE_DOSE
 from velab_service.api.pages.guided.form import MISSING, Control, Form, split, value_options
 from velab_service.api.pages.guided.suggestions import likely
 
@@ -64,7 +65,7 @@ def _splits(form: Form, vaccination: Fields) -> Iterator[tuple[Control, str, obj
         yield control, f"By {control.value}", control.value
 
 
-def ask(form: Form, design: str, whole: Mapping[str, Any]) -> None:
+def ask(form: Form, design: Design, whole: Mapping[str, Any]) -> None:
     title = "Subtypes, products and time since the dose"
     form.section(title, "Each adds an estimate beside the main one.")
     if not form.asks("analyses"):
@@ -73,7 +74,7 @@ def ask(form: Form, design: str, whole: Mapping[str, Any]) -> None:
     more: list[Fields] = []
     if isinstance(outcome, dict) and outcome.get("column"):
         more += [*_subtypes_in_outcome(form, outcome), *_subtypes_in_columns(form, outcome)]
-    if isinstance(vaccination, dict) and design != "screening":
+    if isinstance(vaccination, dict) and not design.has_coverage:
         for control, name, by in _splits(form, vaccination):
             control.path = f"analyses[{len(more) + 1}].vaccination.split"
             more.append({"name": name, "vaccination": vaccination | {"split": by}})

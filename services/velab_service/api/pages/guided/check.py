@@ -4,16 +4,16 @@ import re
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 
-from velab.analysis.results import Row
+from velab.analysis.rows import Row
 from velab.errors import Fault, InputError
 from velab.job import Context, Job, distinct
 from velab.kinds.estimate.job import EstimateJob
-from velab.kinds.estimate.study import Study
 from velab.kinds.registry import make_job, parse_spec
 from velab.kinds.web_cohort.job import WebCohortJob
 from velab.specs.documents import plain
+from velab.study.designs import Design
+from velab.study.people import People
 from velab_service.api.errors import as_problem
 from velab_service.api.pages.guided.declarations import steps
 from velab_service.api.pages.guided.draft import BY_HAND, Draft
@@ -40,16 +40,15 @@ def _losses(flow: list[Row], words: dict[str, Any]) -> tuple[int, list[tuple[str
     return flow[0]["remaining"] + flow[0]["excluded"], lost, flow[-1]["remaining"]
 
 
-def _sides(study: Study) -> list[tuple[str, int, int]]:
-    rows, design = np.flatnonzero(study.selection.kept), study.analysis.spec.design
-    people = study.spells.of(study.people, rows)[0] if study.spells else study.people.take(rows)
-    vaccinated = people.exposure.codes != people.unexposed
-    sides = {"Events" if study.spells else "Cases": people.case}
-    if design not in ("person_time", "screening"):
-        sides["Non-cases" if design == "cohort" else "Controls"] = ~people.case
-    counts = people.counts
+def _sides(design: Design, people: People) -> list[tuple[str, int, int]]:
+    analysed = people.analysed()
+    vaccinated = analysed.exposure.codes != analysed.unexposed
+    sides = {"Events" if design.has_time else "Cases": analysed.case}
+    if design.others:
+        sides[design.others.capitalize()] = ~analysed.case
     return [
-        (x, int(counts[own].sum()), int(counts[own & vaccinated].sum())) for x, own in sides.items()
+        (name, int(analysed.counts[rows].sum()), int(analysed.counts[rows & vaccinated].sum()))
+        for name, rows in sides.items()
     ]
 
 
@@ -60,12 +59,14 @@ def _counts(job: Job[Any], context: Context) -> LiveCounts:
 
     warnings = list(context.warnings)
     if isinstance(job, EstimateJob):
-        first = job.studies[0]
-        flow = first.selection.steps
-        losses, sides = _losses(flow, step_words(first.analysis.spec, [*flow])), _sides(first)
-        names = [outline.analysis.name or "" for outline in job.studies.outlines]
-        others = [(names[i], _sides(job.studies[i])[0][1]) for i in range(1, len(names))]
-        warnings += job.studies.outlines[0].warnings
+        first, *later = job.studies.outlines
+        losses = _losses(first.flow, step_words(first.plan, first.flow))
+        sides = _sides(first.plan.design, job.studies[0])
+        others = [
+            (outline.plan.name or "", _sides(outline.plan.design, job.studies[i])[0][1])
+            for i, outline in enumerate(later, 1)
+        ]
+        warnings += first.warnings
     else:
         assert isinstance(job, WebCohortJob)
         period, cohort = job.cohort(job.plan() - 1)

@@ -4,30 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from velab.errors import InputError
-from velab.kinds.estimate.spec import EstimateSpec
 from velab.kinds.web_cohort.spec import WebCohortSpec
 from velab.specs.base import Spec
 from velab.specs.documents import as_text, parse, plain
+from velab.study.designs import DESIGNS
+from velab.study.spec import EstimateSpec
 from velab_service.api.pages.guided import cohort, estimate
-from velab_service.api.pages.guided.declarations import declared
 from velab_service.api.pages.guided.files import File, read_table
-from velab_service.api.pages.guided.form import Answers, Control, Form, words
+from velab_service.api.pages.guided.form import Answers, Control, Form
 from velab_service.api.pages.written_spec import mixed_in_examples
 from velab_service.api.uploads import Upload
 from velab_service.runs.backend import Backend
 
 WEB_COHORT, BY_HAND = WebCohortSpec.kind(), "by_hand"
-_NAMES = {
-    "tnd": "Test-negative study",
-    "case_control": "Case-control study",
-    "cohort": "Cohort, with one fixed period of risk",
-    "screening": "Screening method: cases, and the population's vaccine coverage",
-    "person_time": "Cohort with person-time, such as a registry",
-    WEB_COHORT: "Web cohort with weekly questionnaires",
-}
-DESIGNS = _NAMES | {
-    x: words(x) for x in declared(EstimateSpec, "design").choices if x not in _NAMES
-}
+TITLES = {name: design.title for name, design in DESIGNS.items()}
+TITLES[WEB_COHORT] = "Web cohort with weekly questionnaires"
 _OPTIONAL = ("vaccination", "population")
 
 
@@ -36,7 +27,7 @@ def spec_type(design: str) -> type[Spec]:
 
 
 def design_of(answers: Answers) -> str:
-    return next((x for x in answers.get("design", ()) if x in DESIGNS), "tnd")
+    return next((x for x in answers.get("design", ()) if x in TITLES), "tnd")
 
 
 def read_files(
@@ -72,13 +63,13 @@ class Draft:
         self.form = form = Form(spec_type(design), answers, set(by_hand) - {"labels"})
         form.section("Your study")
         answers["design"] = [design]
-        form.ask("design", "Design", "radio", DESIGNS, help="", about="design")
+        form.ask("design", "Design", "radio", TITLES, help="", about="design")
         tables = {name: {x.name: x for x in found.columns} for name, found in stored.items()}
         if design == WEB_COHORT:
             cohort.ask(form, tables, by_hand)
         else:
             form.columns = tables.get("data", {})
-            estimate.ask(form, design, by_hand)
+            estimate.ask(form, DESIGNS[design], by_hand)
         form.section("Title and spec")
         form.ask("labels.title", "Title of the report", help="").placeholder = "Optional"
         form.block("by hand", "Fields written by hand")

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from velab.analysis.methods import METHODS
+from velab.analysis.estimators.registry import METHODS, methods_for
 from velab.analysis.spec import Covariate
 from velab.datasets.describe import ColumnInfo
-from velab.kinds.estimate.spec import DAY
+from velab.study.designs import Design
+from velab.study.spec import DAY
 from velab_service.api.pages.guided import analyses, people
 from velab_service.api.pages.guided.declarations import declared
 from velab_service.api.pages.guided.form import MISSING, Form, put, words
@@ -60,11 +61,9 @@ def _likely_shape(form: Form, name: str, may_be_smooth: bool) -> str:
     return "spline_df" if may_be_smooth else "cuts"
 
 
-def _ask_method(form: Form, design: str) -> None:
+def _ask_method(form: Form, design: Design) -> None:
     form.section("Method")
-    methods = {name: x for name, x in METHODS.items() if design in x.designs}
-    if people.has_totals(form, design):
-        methods = {name: x for name, x in methods.items() if "totals" in x.roles}
+    methods = {x.name: x for x in methods_for(design.name, people.has_totals(form, design))}
     form.answers["method"] = [x for x in form.answer("method") if x in methods]
     default = next(iter(methods.values()))
     method = methods.get("".join(form.answer("method")), default)
@@ -72,7 +71,7 @@ def _ask_method(form: Form, design: str) -> None:
     options = {name: label[0].upper() + label[1:] for name, label in labels.items()}
     options = {"": f"Default: {labels[default.name]}"} | options
     form.ask("method", "Method", "select", options, help=method.assumption)
-    if design == "screening":
+    if design.has_coverage:
         form.ask("coverage", "Vaccine coverage in the population")
     if "strata" in method.roles or form.answer("strata[0].column"):
         _covariates(form, "strata", "Stratifier", [])
@@ -85,24 +84,24 @@ def _ask_method(form: Form, design: str) -> None:
     form.column("pool.column", "Pool across sites", help=declared(form.spec_type, "pool")[0])
     form.ask("level", "Confidence level", help="A fraction: 0.95 is 95%.")
     form.ask("interval", "Kind of confidence interval")
-    if design == "tnd":
+    if design.has_test:
         form.ask("sensitivity", "Sensitivity of the test")
         form.ask("specificity", "Specificity of the test")
 
 
-def ask(form: Form, design: str, by_hand: dict[str, Any]) -> None:
-    form.document["design"] = design
+def ask(form: Form, design: Design, by_hand: dict[str, Any]) -> None:
+    form.document["design"] = design.name
     people.ask_outcome(form, design)
     people.ask_vaccination(form, design)
     people.ask_derived(form)
     people.offer_derived(form, (form.document | by_hand).get("derive"))
     people.ask_restrictions(form, design)
     usual = likely("age", form.columns) + likely("confounder", form.columns)
-    if design != "screening":
+    if not design.has_coverage:
         form.section("Adjustment", "The confounders that the estimate is adjusted for.")
-        time = likely("onset", form.columns)[:1] if design == "tnd" else []
+        time = likely("onset", form.columns)[:1] if design.has_test else []
         method, columns = METHODS.get("".join(form.answer("method"))), form.columns
-        if design == "person_time" and method and "calendar" in method.roles:
+        if design.has_time and method and "calendar" in method.roles:
             form.columns = {DAY: ColumnInfo(DAY, "date", 0, 0)} | columns
         _covariates(form, "adjust", "Covariate", usual + time)
         form.columns = columns

@@ -5,7 +5,8 @@ from typing import Any
 from velab.datasets.column import as_text
 from velab.datasets.describe import ColumnInfo
 from velab.errors import quote
-from velab.kinds.estimate.spec import LAG_DAYS
+from velab.study.designs import Design
+from velab.study.spec import LAG_DAYS
 from velab_service.api.pages.guided.form import CHOOSE, MISSING, Control, Form, put
 from velab_service.api.pages.guided.suggestions import likely, may_be_dates
 
@@ -17,7 +18,6 @@ _SOURCES = {
 }
 _LAYOUTS = {"people": "One person, with dates", "totals": "A group's events and person-time"}
 _USUAL = (("age", "years_from", "birth", "onset"), ("delay", "days_from", "onset", "swab"))
-_WITH_CONTROLS = ("tnd", "case_control")
 
 
 def _column(form: Form, name: str, label: str, role: str, **more: Any) -> Control:
@@ -42,16 +42,16 @@ def _lists(form: Form, field: str, column: str, yes: str, no: str) -> None:
         form.values(f"{field}.no", no, column, rule)
 
 
-def has_totals(form: Form, design: str) -> bool:
-    return design == "person_time" and form.answer("layout") == ["totals"]
+def has_totals(form: Form, design: Design) -> bool:
+    return design.has_time and form.answer("layout") == ["totals"]
 
 
-def ask_outcome(form: Form, design: str) -> None:
-    if design != "person_time":
-        optional = "Leave this out if every row is a case." * (design == "screening")
+def ask_outcome(form: Form, design: Design) -> None:
+    if not design.has_time:
+        optional = "Leave this out if every row is a case." if design.has_coverage else ""
         form.section("Who is a case?", optional)
         column = _column(form, "outcome.column", "Column of the outcome", "outcome", help="")
-        others = "Controls" if design in _WITH_CONTROLS else "Non-cases"
+        others = (design.others or "non-cases").capitalize()
         form.block("outcome lists")
         _lists(form, "outcome", column.value, "Cases", others)
         return
@@ -74,7 +74,7 @@ def ask_outcome(form: Form, design: str) -> None:
     _dates(form, "follow_up.exit", "A person leaves on", "exit")
 
 
-def ask_vaccination(form: Form, design: str) -> None:
+def ask_vaccination(form: Form, design: Design) -> None:
     form.section("Who is vaccinated?")
     source = "status"
     if not has_totals(form, design):
@@ -99,7 +99,7 @@ def ask_vaccination(form: Form, design: str) -> None:
         form.block("doses")
         _dates(form, "vaccination.date", "Date of the dose", "dose")
         form.block("onset")
-        if design != "person_time":
+        if not design.has_time:
             _column(form, "vaccination.onset", "Date of onset", "onset")
         form.ask("vaccination.lag_days", "Days until protection").placeholder = str(LAG_DAYS)
         form.block("period of doses")
@@ -148,10 +148,10 @@ def _suggest_derived(form: Form, control: Control, row: str, taken: list[str]) -
             control.suggest(text, {f"{row}.{key}": x for key, x in answers.items()})
 
 
-def ask_restrictions(form: Form, design: str) -> None:
+def ask_restrictions(form: Form, design: Design) -> None:
     form.section("Restrictions", "A person must pass every restriction to be analysed.")
     _rules(form, "include", "Restriction")
-    if design in _WITH_CONTROLS:
+    if design.has_controls:
         help = "Cases need not pass it. For example, exclude controls who had COVID-19."
         _rules(form, "outcome.controls", "Rule for controls", help)
 

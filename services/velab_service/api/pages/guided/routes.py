@@ -12,7 +12,7 @@ from velab.specs.documents import parse_json
 from velab_service.api.operations import AnyRequest, Query, for_owner, read_query
 from velab_service.api.pages.guided.again import answers_of
 from velab_service.api.pages.guided.check import check, place
-from velab_service.api.pages.guided.draft import DESIGNS, Draft, read_files, spec_type
+from velab_service.api.pages.guided.draft import TITLES, Draft, read_files, spec_type
 from velab_service.api.pages.guided.files import CHOICES
 from velab_service.api.pages.guided.form import MISSING, Answers
 from velab_service.api.pages.rendering import page, redirect, render
@@ -66,7 +66,7 @@ async def analyse(request: AnyRequest) -> Response[str]:
     answers = {"design": [query.design]}
     if query.run:
         run = await fetch_run(request, query.run)
-        if run.kind not in {spec_type(design).kind() for design in DESIGNS}:
+        if run.kind not in {spec_type(design).kind() for design in TITLES}:
             return redirect(f"/new?run={run.id}")
         spec = msgspec.json.decode(run.spec)
         answers = await for_owner(request, answers_of, spec, turn="upload") | {"again": ["yes"]}
