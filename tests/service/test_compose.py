@@ -128,7 +128,7 @@ def follow(block, server, folder):
 
 def test_the_manuals_backup_and_restore_bring_back_a_deleted_run(tmp_path):
     require(postgres_binaries(), "Postgres")
-    manual = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "guides" / "operations.md").read_text(encoding="utf-8")
     backup, restore = re.findall(
         r"```console\n(\$ docker compose [^`]*velab\.dump[^`]*)```", manual
     )

@@ -21,7 +21,8 @@ from tests.support.generate import models_page
 from tests.support.tools import require
 
 PAGES = {
-    path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    path: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 }
 
 
@@ -84,8 +85,11 @@ def test_every_command_and_setting_named_exists():
 def test_the_stated_defaults_are_the_declared_ones():
     for name, default in contract.settings().items():
         if type(default) in (int, float) and default:  # The manual says "none" for 0.
-            assert f"| `{name}` | {default:,.0f} |" in PAGES[ROOT / "docs" / "operations.md"]
-    assert PAGES[ROOT / "docs" / "models.md"] == models_page()
+            assert (
+                f"| `{name}` | {default:,.0f} |"
+                in PAGES[ROOT / "docs" / "guides" / "operations.md"]
+            )
+    assert PAGES[ROOT / "docs" / "reference" / "models.md"] == models_page()
 
 
 def test_links_lead_somewhere():

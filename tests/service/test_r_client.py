@@ -83,7 +83,7 @@ def test_r_cmd_check_passes_with_every_test_and_example(environment, tmp_path):
 
 
 def test_the_manual_runs_and_prints_what_it_shows(environment, tmp_path):
-    page = (ROOT / "docs" / "r.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "tutorials" / "r.md").read_text(encoding="utf-8")
     code = "".join(re.findall(r"^```r\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
     (tmp_path / "manual.R").write_text(code, encoding="utf-8")
     (tmp_path / "examples").symlink_to(ROOT / "examples")

@@ -31,7 +31,7 @@ def models_page():
         "",
         "<!-- Made from the models' declarations by `python -m tests.support.generate`. -->",
         "",
-        "VE, risks and probabilities are fractions. [Methods](methods.md) has the formulas.",
+        "VE, risks and probabilities are fractions. [Methods](model-methods.md) has the formulas.",
     ]
     for model in (model.describe() for model in MODELS.values()):
         lines += ["", f"## `{model.name}`", "", model.summary, ""]
@@ -42,13 +42,13 @@ def models_page():
             lines.append(f"| `{output.name}` | {output.meaning}{needs and f' Needs {needs}.'} |")
         if model.name in DESIGNS:
             study = DESIGNS[model.name].model.describe().parameters
-            lines += ["", "A [simulation](simulations.md) also takes:", ""]
+            lines += ["", "A [simulation](../guides/simulations.md) also takes:", ""]
             lines += _parameters(p for p in study if p not in model.parameters)
     return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
-    (ROOT / "docs" / "models.md").write_text(models_page(), encoding="utf-8")
+    (ROOT / "docs" / "reference" / "models.md").write_text(models_page(), encoding="utf-8")
     for path, text in stubs().items():
         path.write_text(text, encoding="utf-8")
         subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", path], check=True)

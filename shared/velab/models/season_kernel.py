@@ -1,7 +1,7 @@
 """The compiled loops of the model `season`. They are imported only when a season is computed.
 
 Each scenario is computed on its own, in one fixed order of operations, so its bits do not depend
-on the block that it is in. docs/season.md has the equations.
+on the block that it is in. docs/reference/season.md has the equations.
 """
 
 import math

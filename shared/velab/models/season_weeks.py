@@ -1,4 +1,6 @@
-"""The parameters of the model `season`, and its weekly tables. docs/season.md has the equations.
+"""The parameters of the model `season`, and its weekly tables.
+
+docs/reference/season.md has the equations.
 
 A weekly array has the shape of its own parameters, and then an axis of the 52 weeks.
 """
