@@ -5,7 +5,9 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 .PHONY: demo serve test lint benchmarks
 
 demo: $(VENV)/.installed
-	@$(BIN)/velab run examples/tnd_bias.toml
+	$(BIN)/velab run examples/estimate_tnd.toml
+	@echo
+	$(BIN)/velab run examples/tnd_bias.toml
 
 serve: $(VENV)/.installed
 	$(BIN)/velab serve

@@ -17,8 +17,9 @@ import pytest
 import velab
 from tests.support import contract
 from tests.support.deployment import ROOT
-from tests.support.generate import models_page
+from tests.support.reference_pages import GUIDES, anchor, reference_pages
 from tests.support.tools import require
+from velab.kinds.registry import JOBS
 
 PAGES = {
     path: path.read_text(encoding="utf-8")
@@ -26,22 +27,34 @@ PAGES = {
 }
 
 
+def fenced(language, text):
+    return re.findall(rf"^ *```{language}\n(.*?)^ *```", text, re.MULTILINE | re.DOTALL)
+
+
 def blocks(language):
-    fence = re.compile(rf"^ *```{language}\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
     return [
         pytest.param(code, id=f"{path.stem}-{number}")
         for path, text in sorted(PAGES.items())
-        for number, code in enumerate(fence.findall(text), 1)
+        for number, code in enumerate(fenced(language, text), 1)
     ]
+
+
+def links(page):
+    """The file and the anchor of each link or picture that stays in the project."""
+    for target, heading in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', PAGES[page]):
+        yield (page.parent / target).resolve() if target else page, heading
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """A reader's folder, with the examples' data under the names that the pages use."""
+    """A reader's folder, with the examples' data, and the specs that the pages say to save."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     shutil.copytree(ROOT / "examples" / "data", tmp_path / "data")
     for name in ("intake", "weekly", "vaccination", "population"):
         shutil.copy(next(tmp_path.glob(f"data/cohort_{name}.*")), tmp_path / f"{name}.csv")
+    for text in PAGES.values():
+        if saved := re.search(r"Save this as `(\w+\.toml)`", text):
+            (tmp_path / saved[1]).write_text("".join(fenced("toml", text)), encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -89,15 +102,39 @@ def test_the_stated_defaults_are_the_declared_ones():
                 f"| `{name}` | {default:,.0f} |"
                 in PAGES[ROOT / "docs" / "guides" / "operations.md"]
             )
-    assert PAGES[ROOT / "docs" / "reference" / "models.md"] == models_page()
+
+
+def test_the_generated_pages_are_current():
+    assert GUIDES.keys() == JOBS.keys()
+    for path, text in reference_pages().items():
+        assert PAGES[path] == text, "Run `python -m tests.support.generate`."
+
+
+@pytest.mark.parametrize("example", ["season", "registry", "trial", "estimate_screening"])
+def test_the_reference_lists_every_step_of_an_examples_flow(example):
+    path = ROOT / "examples" / f"{example}.toml"
+    steps = set(velab.run(path)["flow"]["step"].to_pylist())
+    page = PAGES[ROOT / "docs" / "reference" / "estimate.md"]
+    listed = re.findall(r"`(\w+)`", page.partition("## Steps of `flow`")[2])
+    # A rule's step is named by its label or its condition, and those have spaces.
+    assert {step for step in steps if " " not in step} <= set(listed)
 
 
 def test_links_lead_somewhere():
-    for page, text in PAGES.items():
-        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-            path = (page.parent / target).resolve() if target else page
-            assert path.exists(), (page.name, target)
-            if anchor:
+    for page in PAGES:
+        for path, heading in links(page):
+            assert path.exists(), (page.name, path)
+            if heading:
                 headings = re.findall(r"^#+ (.*)", PAGES[path], re.MULTILINE)
-                anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-                assert anchor in anchors, (page.name, anchor)
+                assert heading in map(anchor, headings), (page.name, heading)
+
+
+def test_the_index_leads_to_every_page():
+    index = ROOT / "docs" / "README.md"
+    assert {path for path, _ in links(index)} >= PAGES.keys() - {index, ROOT / "README.md"}
+
+
+def test_the_pages_that_code_names_exist():
+    sources = [*ROOT.glob("shared/**/*.py"), *ROOT.glob("services/**/*.py"), *PAGES]
+    text = "\n".join(path.read_text(encoding="utf-8") for path in sources)
+    assert {ROOT / name for name in re.findall(r"docs/[\w/-]+\.md", text)} <= PAGES.keys()
