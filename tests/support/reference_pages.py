@@ -8,11 +8,12 @@ from msgspec import NODEFAULT
 from msgspec import inspect as mi
 
 from tests.support.deployment import ROOT
-from velab.kinds.registry import JOBS, parse_spec
+from velab.kinds.registry import JOBS
 from velab.kinds.simulation.designs import DESIGNS
 from velab.models import MODELS
-from velab.report.estimate.people import step_words
 from velab.specs.convert import alternatives, description
+from velab.study import designs
+from velab.study.plan import steps_of
 
 MADE = "<!-- Made from the declarations by `python -m tests.support.generate`. Do not edit. -->"
 # What several kinds share is explained on the first of their pages, in this order.
@@ -29,17 +30,12 @@ FEWEST_ROWS_TO_LINK = 4
 
 def estimate_steps():
     """By the name of each step of an estimate's `flow`, the words for whom it leaves out."""
-    doses = {"date": "dose", "lag_days": 14}
-    words = {}
-    for fields in (
-        {"design": "tnd", "vaccination": doses},
-        {"design": "person_time", "vaccination": doses},
-        {"design": "person_time", "vaccination": doses, "person_time": "years"},
-    ):
-        spec = parse_spec({"kind": "estimate", "data": "any", **fields})
-        for name, step in step_words(spec, []).items():
-            words.setdefault(name, []).append(step.lost)
-    return {name: ". Or: ".join(dict.fromkeys(lost)) + "." for name, lost in words.items()}
+    meanings = {}
+    for design in (*designs.DESIGNS.values(), designs.TOTALS):
+        for step in steps_of(design):
+            for name, words in step.flow.items():
+                meanings.setdefault(name, {})[words.meaning] = None
+    return {name: " ".join(sentences) for name, sentences in meanings.items()}
 
 
 def anchor(heading):
@@ -123,7 +119,7 @@ class KindPages:
             lines += ["", "## Steps of `flow`", ""]
             lines.append(
                 "The first step is `read`, which has everyone. A run then has only the steps that "
-                "apply to it, and one for each rule. The 14 days are the default of `lag_days`."
+                "apply to it, and one for each rule."
             )
             steps = [(f"`{name}`", lost) for name, lost in estimate_steps().items()]
             lines += _table(("step", "why a person or row is left out"), steps)
@@ -146,7 +142,7 @@ class KindPages:
             if sections[0].tag_field:
                 lines += _choices(sections)
             else:
-                (section,) = sections
+                section = sections[0]  # A second form has the fields of another field.
                 lines += ["", _docstring(section.cls)]
                 lines += self._fields(kind, section, f"{path}.", f"In {path}")
         return lines

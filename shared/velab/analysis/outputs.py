@@ -43,7 +43,7 @@ def terms_of(outputs: Iterable[Output]) -> Terms:
 
 def ratio(name: str) -> Output:
     words = name.replace("_", " ")
-    meaning = f"This is the {words} of vaccination, adjusted as `ve` is."
+    meaning = f"This is the adjusted {words} of vaccination. It gives `ve` if `measure` names it."
     return Output(name, "ratio", meaning, words.capitalize())
 
 

@@ -70,8 +70,12 @@ class Rule(Section, frozen=True, kw_only=True, omit_defaults=True):
     column: Annotated[Name, Meta(description="Name the column.", examples=["delay"])]
     keep: Annotated[Values | None, Meta(description="Only these values pass.")] = None
     drop: Annotated[Values | None, Meta(description="All but these values pass.")] = None
-    min: Annotated[float | date | None, Meta(description="No smaller value passes.")] = None
-    max: Annotated[float | date | None, Meta(description="No greater value passes.")] = None
+    min: Annotated[
+        float | date | None, Meta(description="This is the least value that passes.")
+    ] = None
+    max: Annotated[
+        float | date | None, Meta(description="This is the greatest value that passes.")
+    ] = None
     label: Annotated[
         Name | None, Meta(description="This step has this name in the table `flow`.")
     ] = None

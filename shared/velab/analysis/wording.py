@@ -42,7 +42,9 @@ class Clause(NamedTuple):
 
 
 class StepWords(NamedTuple):
-    """How the flow chart names those who pass a step, and those who are left out by it."""
+    """How the flow chart names those who pass a step, and those who are left out by it.
+    `meaning` is the manual's sentence on who is left out."""
 
     kept: str
     lost: str
+    meaning: str = ""

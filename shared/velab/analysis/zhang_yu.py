@@ -26,11 +26,13 @@ def _footnote(only_row: Mapping[str, Any] | None) -> str:
 
 
 OUTPUTS = (
-    Output("baseline_risk", "number", "This is the weighted risk of the unvaccinated."),
+    Output(
+        "baseline_risk", "number", "In a cohort, this is the weighted risk of the unvaccinated."
+    ),
     Output(
         "ve_corrected",
         "ve",
-        "This is VE from Zhang and Yu's conversion of the odds ratio to a risk ratio.",
+        "In a cohort, this is VE from Zhang and Yu's conversion of the odds ratio to a risk ratio.",
         "VE by Zhang and Yu",
         _footnote,
     ),

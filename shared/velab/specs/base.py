@@ -10,7 +10,10 @@ Labels = Annotated[
         Annotated[str, msgspec.Meta(min_length=1, max_length=100)],
         Annotated[str, msgspec.Meta(max_length=1000)],
     ],
-    msgspec.Meta(max_length=50, description="Add your own tags. Runs can be listed by them."),
+    msgspec.Meta(
+        max_length=50,
+        description="Add your own tags. Runs can be listed by them, and `title` is the report's.",
+    ),
 ]
 DatasetId = Annotated[
     str,

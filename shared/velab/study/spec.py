@@ -108,8 +108,8 @@ class Vaccination(Section, frozen=True, kw_only=True, omit_defaults=True):
     date: Annotated[
         Name | Annotated[list[Name], Meta(min_length=1, max_length=20)] | None,
         Meta(
-            description="This column has the date of the dose. For several doses, give a column "
-            "for each."
+            description="This column has the date of the dose, and a blank means no dose. For "
+            "several doses, give a column for each."
         ),
     ] = None
     onset: Annotated[Name | None, Meta(description="This column has the date of onset.")] = None
@@ -206,8 +206,9 @@ class _Choices(Spec, frozen=True, kw_only=True):
     design: Annotated[
         DesignName,
         Meta(
-            description="VE is one minus the odds ratio. For `cohort` it is the risk ratio, and "
-            "for `person_time` the hazard ratio or the rate ratio."
+            description="Name the study's design. `tnd` is the test-negative design. VE is one "
+            "minus the odds ratio, but for `cohort` the risk ratio, and for `person_time` the "
+            "hazard ratio or the rate ratio."
         ),
     ]
     derive: Annotated[
@@ -245,7 +246,8 @@ class _Choices(Spec, frozen=True, kw_only=True):
     by: Annotated[
         Groups,
         Meta(
-            description="Each group of these columns gets a separate estimate.", examples=[["site"]]
+            description="Each combination of these columns gets a separate estimate.",
+            examples=[["site"]],
         ),
     ] = []
     subgroups: Annotated[
@@ -299,11 +301,17 @@ class _Choices(Spec, frozen=True, kw_only=True):
     ] = None
     sensitivity: Annotated[
         Accuracy | None,
-        Meta(description="For `tnd`, correct for this known sensitivity of the test."),
+        Meta(
+            description="For `tnd`, correct for this known sensitivity of the test. "
+            "If only `specificity` is given, it is 1."
+        ),
     ] = None
     specificity: Annotated[
         Accuracy | None,
-        Meta(description="For `tnd`, correct for this known specificity of the test."),
+        Meta(
+            description="For `tnd`, correct for this known specificity of the test. "
+            "If only `sensitivity` is given, it is 1."
+        ),
     ] = None
 
 
@@ -339,7 +347,7 @@ class EstimateSpec(_Choices, frozen=True, kw_only=True, tag="estimate"):
         Data,
         Meta(
             description="Give the line list or the table of counts, as a dataset's id or as "
-            "inline rows."
+            "inline rows. A spec file can also give a path."
         ),
     ]
     date_order: DateOrder = None

@@ -28,7 +28,8 @@ _SUBGROUP = _ANALYSIS | shared.SUBGROUP
 _CONTRAST = _SUBGROUP | texts(exposure="This level of exposure is compared with the reference.")
 _PEOPLE = shared.ARMS | numbers(
     person_days_vaccinated="In `person_time`, this is the time at risk while vaccinated.",
-    person_days_unvaccinated="In `person_time`, this is the time at risk while unvaccinated.",
+    person_days_unvaccinated="In `person_time`, this is the time at risk while unvaccinated. "
+    "Both are in days, or in the unit of a table of totals.",
 )
 _WEEK = texts(week="The week is named by the date of its Monday.")
 
@@ -43,7 +44,7 @@ TABLES = {
         shared.BY,
     ),
     "terms": TableTerms(
-        "There is a row for each coefficient of the model.",
+        "There is a row for each coefficient, reference level and dropped column of the model.",
         _SUBGROUP | shared.coefficients(*_RATIOS) | NOTE,
         shared.BY,
     ),

@@ -86,8 +86,8 @@ class SimulationSpec(ScenarioSpec, frozen=True, kw_only=True, tag="simulation"):
             Meta(
                 min_length=1,
                 max_length=100,
-                description="Each study is analysed in these ways. The default is `tnd_crude` or "
-                "`risk_ratio`.",
+                description="Each study is analysed in these ways. The default is `tnd_crude`, or "
+                "`risk_ratio` for `endpoint`.",
                 examples=[["tnd_crude", "tnd_adjusted"]],
             ),
         ]
@@ -98,7 +98,7 @@ class SimulationSpec(ScenarioSpec, frozen=True, kw_only=True, tag="simulation"):
             str,
             Meta(
                 description="Estimates are compared with this true value. The default is `ve_mai`, "
-                "`ve` or `ve_endpoint`.",
+                "but `ve` for `tnd_simple` and `ve_endpoint` for `endpoint`.",
                 extra_json_schema={"enum": _TARGETS},
             ),
         ]

@@ -8,7 +8,13 @@ from velab.study.steps.base import Step
 
 
 class Complete(Step):
-    flow = {"complete": StepWords("Complete records", "A needed value is missing")}
+    flow = {
+        "complete": StepWords(
+            "Complete records",
+            "A needed value is missing",
+            "A covariate, a group, a weight or a vaccine coverage is missing.",
+        )
+    }
 
     def narrow(self, reading: Reading) -> None:
         missing = [(column, column.missing) for column in reading.needed]

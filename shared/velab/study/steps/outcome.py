@@ -19,9 +19,15 @@ from velab.study.steps.base import Step, list_checks
 class Outcome(Step):
     fields = ("outcome",)
     flow = {
-        "outcome_known": StepWords("Outcome known", "No outcome recorded"),
-        "outcome_listed": StepWords("Outcome is one of those studied", "Another outcome"),
-        "case": StepWords("Cases", "Not a case"),
+        "outcome_known": StepWords(
+            "Outcome known", "No outcome recorded", "The outcome is missing."
+        ),
+        "outcome_listed": StepWords(
+            "Outcome is one of those studied",
+            "Another outcome",
+            "The outcome is in neither `yes` nor `no`.",
+        ),
+        "case": StepWords("Cases", "Not a case", "In `screening`, the person is not a case."),
     }
 
     def checks(self) -> Iterator[Check]:
@@ -91,7 +97,12 @@ class BetweenCases(Step):
     """It comes after the other exclusions, so that only the cases who are analysed count."""
 
     flow = {
-        "between_cases": StepWords("In the weeks of the cases", "Outside the weeks of the cases")
+        "between_cases": StepWords(
+            "In the weeks of the cases",
+            "Outside the weeks of the cases",
+            "The person is a control from before the week of the first case, "
+            "or after that of the last.",
+        )
     }
 
     def checks(self) -> Iterator[Check]:

@@ -16,7 +16,7 @@ from velab.words import percent
 
 class Weights(Step):
     fields = ("weights",)
-    flow = {"weight_above_zero": StepWords("Weight above 0", "A weight of 0")}
+    flow = {"weight_above_zero": StepWords("Weight above 0", "A weight of 0", "The weight is 0.")}
 
     def read(self, reading: Reading) -> None:
         if not self.spec.weights:

@@ -19,8 +19,12 @@ from velab.study.steps.base import Step
 class Records(Step):
     fields = ("id", "count")
     flow = {
-        "distinct": StepWords("Distinct records", "Exact copy of an earlier record"),
-        "count_known": StepWords("Count known", "No count"),
+        "distinct": StepWords(
+            "Distinct records",
+            "Exact copy of an earlier record",
+            "With `id`, the row is an exact copy of an earlier one.",
+        ),
+        "count_known": StepWords("Count known", "No count", "The row has no `count`."),
     }
 
     def read(self, reading: Reading) -> None:

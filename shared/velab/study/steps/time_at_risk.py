@@ -36,12 +36,26 @@ def _outcome_checks(outcome: YesNo) -> Iterator[Check]:
 class FollowUp(Step):
     fields = ("outcome", "follow_up")
     flow = {
-        "dates_known": StepWords("Dates of follow-up known", "Date of an event or exit unknown"),
+        "dates_known": StepWords(
+            "Dates of follow-up known",
+            "Date of an event or exit unknown",
+            "A date of an event, an entry or an exit is a declared missing code.",
+        ),
         "outcome_known": Outcome.flow["outcome_known"],
         "outcome_listed": Outcome.flow["outcome_listed"],
-        "event_date_known": StepWords("Date of the event known", "An event with no date"),
-        "no_earlier_event": StepWords("No earlier event", "Event before follow-up began"),
-        "followed": StepWords("Followed up", "No day of follow-up"),
+        "event_date_known": StepWords(
+            "Date of the event known",
+            "An event with no date",
+            "The status says that there was an event, but its date is blank.",
+        ),
+        "no_earlier_event": StepWords(
+            "No earlier event",
+            "Event before follow-up began",
+            "The event came before follow-up began.",
+        ),
+        "followed": StepWords(
+            "Followed up", "No day of follow-up", "The person has no day of follow-up."
+        ),
     }
 
     def checks(self) -> Iterator[Check]:
@@ -120,8 +134,14 @@ def _heed_blank_rows(selection: Selection) -> None:
 class Totals(Step):
     fields = ("outcome", "person_time")
     flow = {
-        "totals_known": StepWords("Events and person-time known", "Events or person-time missing"),
-        "followed": StepWords("Followed up", "No person-time"),
+        "totals_known": StepWords(
+            "Events and person-time known",
+            "Events or person-time missing",
+            "A row of totals lacks its events or its person-time.",
+        ),
+        "followed": StepWords(
+            "Followed up", "No person-time", "A row of totals has no person-time."
+        ),
     }
 
     def checks(self) -> Iterator[Check]:

@@ -15,12 +15,36 @@ from velab.study.spells import of_totals
 from velab.study.steps.base import Step
 from velab.words import counted, quoted, series, written_day
 
-_FLOW = {
-    "dose_date_known": StepWords("Dates of doses known", "Date of a dose unknown"),
-    "dose_period_known": StepWords("Period for doses known", "Period for doses unknown"),
-    "vaccination_known": StepWords("Vaccination known", "Vaccination unknown or unclear"),
-    "vaccination_listed": StepWords("Vaccinated or unvaccinated", "Another vaccination status"),
-    "split_known": StepWords("Level of vaccination known", "Level of vaccination unknown"),
+_DOSE_FLOW = {
+    "dose_date_known": StepWords(
+        "Dates of doses known",
+        "Date of a dose unknown",
+        "The date of a dose is a declared missing code.",
+    ),
+    "dose_period_known": StepWords(
+        "Period for doses known",
+        "Period for doses unknown",
+        "The column of `from` or `to` is blank.",
+    ),
+}
+_STATUS_FLOW = {
+    "vaccination_known": StepWords(
+        "Vaccination known",
+        "Vaccination unknown or unclear",
+        "The vaccination status is missing, or does not agree with the dates.",
+    ),
+    "vaccination_listed": StepWords(
+        "Vaccinated or unvaccinated",
+        "Another vaccination status",
+        "The vaccination status is in neither `yes` nor `no`.",
+    ),
+}
+_SPLIT_FLOW = {
+    "split_known": StepWords(
+        "Level of vaccination known",
+        "Level of vaccination unknown",
+        "The person is vaccinated, but has no value of `split`.",
+    ),
 }
 
 
@@ -120,9 +144,18 @@ class _Vaccination(Step):
 
 
 class VaccinationAtOnset(_Vaccination):
-    flow = _FLOW | {
-        "onset_known": StepWords("Date of onset known", "No date of onset"),
-        "outside_lag": StepWords("No dose just before onset", "Onset within the lag of a dose"),
+    flow = {
+        **_DOSE_FLOW,
+        "onset_known": StepWords(
+            "Date of onset known", "No date of onset", "The date of onset is missing."
+        ),
+        **_STATUS_FLOW,
+        "outside_lag": StepWords(
+            "No dose just before onset",
+            "Onset within the lag of a dose",
+            "Onset is less than `lag_days` after a dose.",
+        ),
+        **_SPLIT_FLOW,
     }
     date_fields = "date and onset"
     divided = "the vaccinated were"
@@ -168,11 +201,15 @@ class VaccinationAtOnset(_Vaccination):
 
 
 class VaccinationInTime(_Vaccination):
-    flow = _FLOW | {
+    flow = {
+        **_DOSE_FLOW,
+        **_STATUS_FLOW,
+        **_SPLIT_FLOW,
         "outside_lag": StepWords(
             "At least one day analysed",
-            "Every day at risk was within the lag of a dose, or at an unknown level of vaccination",
-        )
+            "No day could be analysed",
+            "In `person_time`, each day at risk is within the lag or has no value of `split`.",
+        ),
     }
     date_fields = "date"
     divided = "vaccinated person-time was"
