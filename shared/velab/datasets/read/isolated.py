@@ -72,7 +72,16 @@ def _answer(
         return TooLargeError("", reason)
 
 
+class _WithoutPandas:
+    """Arrow loads pandas if it can. No reader needs it, and it would slow every small file."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name=name)
+
+
 def _serve() -> None:
+    sys.meta_path.insert(0, _WithoutPandas())
     reader, source, options, limits, reply = pickle.load(sys.stdin.buffer)
     if sys.platform != "win32":
         with suppress(ImportError, ValueError, OverflowError, OSError):  # A system may refuse.
