@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import velab
-from tests.support.follow_up import day, days_at_risk, efron, person_time, random_cohort
+from tests.support.follow_up import day, days_at_risk, efron, person_time, random_cohort, risk_sets
 from tests.support.patients import limits, read, said
 from tests.support.reference import NETWORK
 from velab.errors import InputError
@@ -53,7 +53,9 @@ def test_people_events_and_days_are_those_of_a_walk_through_each_day(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_cox_maximises_efrons_likelihood_of_the_enumerated_days(seed):
     days, x, _, rows = enumerated(seed, adjust=["x"], strata=["region"])
-    best = minimize(lambda b: -efron(b, x.to_numpy(), days), np.zeros(x.shape[1]), tol=1e-7).x
+    matrix = x.to_numpy()
+    sets = risk_sets(days)
+    best = minimize(lambda b: -efron(b, matrix, sets), np.zeros(x.shape[1]), tol=1e-7).x
     for level, log in zip(x.columns[:-1], best, strict=False):
         # It stays at 0 for a level that is in no event's risk set.
         expected = approx(np.exp(log), rel=1e-4) if 1e-6 < abs(log) < 7 else None

@@ -3,6 +3,7 @@
 import math
 import random
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,11 @@ def run_random(seed, rows=None, without=None):
     except InputError as error:
         assert any(reason in str(error) for reason in FAIR_REFUSALS), str(error)
         return None
+
+
+@cache
+def result_of(seed):
+    return run_random(seed)
 
 
 def people_of(row, people, spec):
@@ -61,7 +67,7 @@ def glm_odds_ratio(people, level, reference, spec, adjust):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_spec_has_the_rows_counts_and_ratios_that_are_worked_out_by_hand(seed):
-    spec, result = random_spec(seed), run_random(seed)
+    spec, result = random_spec(seed), result_of(seed)
     people = analysed(awkward_rows(seed), spec)
     if result is None:
         return
@@ -99,7 +105,7 @@ def test_a_random_spec_has_the_rows_counts_and_ratios_that_are_worked_out_by_han
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_spec_explains_each_null_in_a_note(seed):
-    result = run_random(seed)
+    result = result_of(seed)
     for row in result["results"].to_pylist() if result else ():
         if not row.get("subgroup"):
             row.pop("p_interaction", None)
@@ -116,7 +122,7 @@ def test_a_table_of_counts_gives_the_tables_of_its_people_in_any_order(seed):
     rows = awkward_rows(seed)
     people = [row for row in rows for _ in range(row["n"] if "count" in random_spec(seed) else 1)]
     random.Random(seed).shuffle(people)
-    counted, listed = run_random(seed), run_random(seed, people, without="count")
+    counted, listed = result_of(seed), run_random(seed, people, without="count")
     for name in set(counted) - {"flow", "terms"} if counted and listed else ():
         found, expected = (x[name].to_pylist() for x in (counted, listed))
         if name == "results":
@@ -130,7 +136,7 @@ def test_a_table_of_counts_gives_the_tables_of_its_people_in_any_order(seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:15])
 def test_the_spec_of_a_result_gives_that_result_again(seed):
-    if result := run_random(seed):
+    if result := result_of(seed):
         again = velab.run(result.spec)
         assert (dict(again), again.spec) == (dict(result), result.spec)
         assert again.warnings == result.warnings

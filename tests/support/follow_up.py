@@ -73,12 +73,21 @@ def days_at_risk(people, vaccination):
                 yield person | found | {"event": int(person["ill"] == today)}
 
 
-def efron(beta, x, days):
-    """The log partial likelihood, from a frame of `days_at_risk` and its model matrix."""
-    total, eta = 0.0, x @ beta
-    for rows in days.groupby(["region", "day"]).indices.values():
-        ill = rows[days["event"].to_numpy()[rows] == 1]
+def risk_sets(days):
+    """For each region and day with an event: the rows of `days_at_risk`, and those of the ill."""
+    is_event = days["event"].to_numpy() == 1
+    by_day = days.groupby(["region", "day"]).indices.values()
+    return [(rows, rows[is_event[rows]]) for rows in by_day if is_event[rows].any()]
+
+
+def efron(beta, x, sets):
+    """The log partial likelihood, from the model matrix of `days_at_risk` and its `risk_sets`."""
+    total = 0.0
+    eta = x @ beta
+    for rows, ill in sets:
+        hazard_of_all = np.exp(eta[rows]).sum()
+        hazard_of_ill = np.exp(eta[ill]).sum()
         for k in range(len(ill)):
             total += eta[ill[k]]
-            total -= np.log(np.exp(eta[rows]).sum() - k / len(ill) * np.exp(eta[ill]).sum())
+            total -= np.log(hazard_of_all - k / len(ill) * hazard_of_ill)
     return total
