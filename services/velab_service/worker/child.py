@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 
 from threadpoolctl import threadpool_limits
 
+from velab.imports import keep_pandas_out
 from velab_service import logs
 from velab_service.runs.backend import Backend, build
 from velab_service.runs.execute import execute
@@ -37,6 +38,7 @@ def serve(parent: Connection, settings: Settings, log_level: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     logs.configure(log_level)
+    keep_pandas_out()
     _use_one_thread()
     outbox = _Outbox()
     backend = Backend(settings, Database(settings), outbox, build())

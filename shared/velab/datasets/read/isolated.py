@@ -19,6 +19,7 @@ from typing import IO
 from velab.datasets.options import ReadOptions
 from velab.datasets.read.tidy import RawTable
 from velab.errors import InputError, TooLargeError
+from velab.imports import keep_pandas_out
 from velab.limits import Limits
 from velab.scratch import is_out_of_room
 
@@ -72,16 +73,8 @@ def _answer(
         return TooLargeError("", reason)
 
 
-class _WithoutPandas:
-    """Arrow loads pandas if it can. No reader needs it, and it would slow every small file."""
-
-    def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name=name)
-
-
 def _serve() -> None:
-    sys.meta_path.insert(0, _WithoutPandas())
+    keep_pandas_out()
     reader, source, options, limits, reply = pickle.load(sys.stdin.buffer)
     if sys.platform != "win32":
         with suppress(ImportError, ValueError, OverflowError, OSError):  # A system may refuse.
