@@ -1,8 +1,10 @@
 PYTHON ?= $(if $(filter Windows_NT,$(OS)),python,python3)
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+# Two for each of two cores, since the service's tests often wait.
+TEST_WORKERS ?= 4
 
-.PHONY: demo serve test lint benchmarks
+.PHONY: demo serve check test lint benchmarks
 
 demo: $(VENV)/.installed
 	@$(BIN)/velab run examples/tnd_bias.toml
@@ -10,8 +12,12 @@ demo: $(VENV)/.installed
 serve: $(VENV)/.installed
 	$(BIN)/velab serve
 
+check: lint
+	$(BIN)/pytest tests/library --numprocesses auto --maxprocesses $(TEST_WORKERS) \
+		-m 'not (browser or calibration or processes or reports)' $(PYTEST_ARGS)
+
 test: $(VENV)/.installed-dev $(VENV)/generator/.installed
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses $(TEST_WORKERS) $(PYTEST_ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -5,6 +5,8 @@ from scipy.stats import binom
 
 from tests.support.calibration import DESIGNS, calibrate
 
+pytestmark = pytest.mark.calibration
+
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_intervals_cover_and_tests_keep_their_size(name):

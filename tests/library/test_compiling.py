@@ -9,6 +9,8 @@ import pytest
 
 import velab
 
+pytestmark = pytest.mark.processes
+
 SEASON = {
     "kind": "sweep",
     "model": "season",

@@ -8,6 +8,8 @@ import velab
 from tests.support.report_text import LABELS, content, example, figure, lines, prose
 from velab.errors import InputError
 
+pytestmark = pytest.mark.reports
+
 
 def labelled(label, **levels):
     return {"label": label, "levels": levels}

@@ -74,6 +74,7 @@ def test_imputations_in_a_table_of_sites_are_pointed_out():
     assert codes(pooled(close)) == ["same_people"]
 
 
+@pytest.mark.calibration
 def test_different_sites_are_seldom_doubted():
     rng, doubted = np.random.default_rng(1), 0
     for _ in range(200):

@@ -64,6 +64,7 @@ def test_help_names_every_field_and_parameter():
     assert pickle.loads(pickle.dumps(tnd.evaluate))(rr_care=0.5).ve_tnd == approx(0.75)
 
 
+@pytest.mark.processes
 def test_the_stubs_follow_the_declarations_and_let_a_type_checker_find_a_misspelling(tmp_path):
     for path, text in stubs().items():
         assert ast.dump(ast.parse(path.read_text(encoding="utf-8"))) == ast.dump(ast.parse(text))

@@ -30,7 +30,7 @@ from velab.report.document import Report
 from velab.report.gathering import gathered
 from velab.report.source import Source
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:Glyph")
+pytestmark = [pytest.mark.reports, pytest.mark.filterwarnings("error", "ignore:Glyph")]
 
 REFERENCE = {n: x for n, x in entries(NETWORK).items() if x["spec"]["design"] != "person_time"}
 SEASON = "a season's table"

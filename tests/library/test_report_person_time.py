@@ -26,7 +26,7 @@ from tests.support.report_text import (
 from velab.report.content import Chart, Table
 from velab.report.estimate import run as reading
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:Glyph")
+pytestmark = [pytest.mark.reports, pytest.mark.filterwarnings("error", "ignore:Glyph")]
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 REFERENCE = {n: x for n, x in entries(NETWORK).items() if x["spec"]["design"] == "person_time"}

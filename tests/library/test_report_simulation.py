@@ -14,7 +14,7 @@ from velab.models import season
 from velab.report.content import Chart, Table
 from velab.report.simulation.outline import content
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.reports, pytest.mark.filterwarnings("error::UserWarning")]
 
 
 def simulate(model="tnd", **fields):

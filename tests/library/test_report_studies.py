@@ -17,7 +17,7 @@ from velab.report.content import WIDTH_INCHES, Chart, Table
 from velab.report.effects import Interval, ve_cell
 from velab.report.forest import Entry, forest
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:Glyph")
+pytestmark = [pytest.mark.reports, pytest.mark.filterwarnings("error", "ignore:Glyph")]
 
 YES, NO = {"Q10": 0}, {"Q10": 1}
 

@@ -21,7 +21,7 @@ from velab.report.sweep.outline import content
 EXAMPLES = Path(__file__).parents[2] / "examples"
 UNIFORM = {"distribution": "uniform", "low": 0.5, "high": 1}
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = [pytest.mark.reports, pytest.mark.filterwarnings("error::UserWarning")]
 
 
 def sweep(model="tnd", **fields):

@@ -18,6 +18,8 @@ from tests.support.report_text import LABELS, blocks, content, example
 from velab.known_examples import FOLDER
 from velab.report.content import Chart, Table
 
+pytestmark = pytest.mark.reports
+
 NOTICE = "are synthetic. These results say nothing about any real vaccine."
 LINE_LIST = FOLDER / "data" / "synthetic_tnd.csv"
 

@@ -134,6 +134,7 @@ def test_indices_match_the_ishigami_function(ishigami):
         assert found[order] == pytest.approx(expected, abs=5e-4)
 
 
+@pytest.mark.calibration
 def test_the_limits_of_indices_cover_95_percent(ishigami):
     covered = [
         (found[f"{order}_lower"] <= expected) & (expected <= found[f"{order}_upper"])

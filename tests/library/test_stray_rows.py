@@ -64,6 +64,7 @@ def test_a_coincidence_is_no_total(lines):
     assert outcome(lines) == (len(lines), [])
 
 
+@pytest.mark.calibration
 def test_random_line_lists_and_tables_of_counts_get_no_warning():
     random = np.random.default_rng(1)
     for _ in range(150):

@@ -4,12 +4,26 @@ from contextlib import ExitStack, closing
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.deployment import Deployment
+from tests.support.deployment import Deployment, clean_environment
+from tests.support.preloaded import Preloaded
 from tests.support.receiver import Receiver
 from tests.support.servers import Postgres, Redis, postgres_binaries
 from tests.support.tools import require
 
 expect.set_options(timeout=60_000)
+
+
+def pytest_itemcollected(item):
+    """Pytest calls this for the tests of this folder only, so a new one needs no marker."""
+    item.add_marker("processes")
+    if "browser" in item.fixturenames:
+        item.add_marker("browser")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def preloaded():
+    with closing(Preloaded(clean_environment())) as Deployment.preloaded:
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -90,7 +104,9 @@ def receiver():
 
 @pytest.fixture(scope="module")
 def browser():
-    program = require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
+    # The headless shell has no windows to draw, and takes a third of the time to open a page.
+    programs = map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser"))
+    program = require(next(filter(None, programs), None), "Chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 

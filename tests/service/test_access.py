@@ -89,7 +89,7 @@ def test_keys_are_neither_stored_nor_listed_nor_logged(keyed):
 def test_revoking_the_last_key_does_not_open_the_service(fresh):
     with fresh.migrate().database.write() as connection:
         keys.revoke(connection, keys.create(connection, "alice")[0])
-    fresh.start_api()
+    fresh.answer_in_process()
     assert fresh.http.get("/v1/runs").status_code == 401
 
 

@@ -11,7 +11,7 @@ from velab_service.store import keys
 
 def test_runs_are_found_by_their_words(either_database):
     service = either_database
-    service.migrate().start_api()
+    service.answer_in_process()
     labels = {"title": "Évaluation 100% (a|b)", "site": "O'Neill\\d"}
     first = service.submit(TABLE_3 | {"labels": labels}, wait=0)["id"]
     second = service.submit(
@@ -53,7 +53,7 @@ def test_the_home_page_offers_every_example_and_searches_as_text(embedded, page)
 def test_signing_in_returns_to_this_service_only(fresh):
     with fresh.migrate().database.write() as connection:
         key = keys.create(connection, "alice")[1]
-    fresh.start_api()
+    fresh.answer_in_process()
     own = ("/?search=a%20b", "/two-by-two", "/explore?model=tnd&ve=5%25")
     for back in (*own, "//a.invalid", "/\\a.invalid", "https://a.invalid", "/\t/a.invalid", "/?\n"):
         reply = fresh.http.post("/sign-in", files={"key": (None, key), "back": (None, back)})
@@ -64,7 +64,7 @@ def test_signing_in_returns_to_this_service_only(fresh):
 def test_the_cookie_is_secure_if_the_browser_used_https(fresh, scheme):
     with fresh.migrate().database.write() as connection:
         key = keys.create(connection, "alice")[1]
-    fresh.start_api()
+    fresh.answer_in_process()
     headers = {"Host": "velab.example.org", "Origin": f"{scheme}://velab.example.org"}
     reply = fresh.http.post("/sign-in", files={"key": (None, key)}, headers=headers)
     assert ("Secure" in reply.headers["Set-Cookie"]) == (scheme == "https")

@@ -84,7 +84,7 @@ def test_an_owner_has_so_many_active_runs(capped):
 
 
 def test_a_caller_has_so_many_requests_a_minute(fresh):
-    fresh.start_api(max_requests_per_minute=2)
+    fresh.answer_in_process(max_requests_per_minute=2)
     *allowed, refused = (fresh.http.get("/v1/models") for _ in range(3))
     assert [response.status_code for response in allowed] == [200, 200]
     assert refusal(refused) == (429, "MAX_REQUESTS_PER_MINUTE")
