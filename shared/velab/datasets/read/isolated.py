@@ -19,6 +19,7 @@ from typing import IO
 from velab.datasets.options import ReadOptions
 from velab.datasets.read.tidy import RawTable
 from velab.errors import InputError, TooLargeError
+from velab.imports import keep_pandas_out
 from velab.limits import Limits
 from velab.scratch import is_out_of_room
 
@@ -73,6 +74,7 @@ def _answer(
 
 
 def _serve() -> None:
+    keep_pandas_out()
     reader, source, options, limits, reply = pickle.load(sys.stdin.buffer)
     if sys.platform != "win32":
         with suppress(ImportError, ValueError, OverflowError, OSError):  # A system may refuse.
