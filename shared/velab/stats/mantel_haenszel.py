@@ -1,4 +1,7 @@
-"""Mantel-Haenszel ratios of tables whose first axis is the strata. Empty strata add nothing."""
+"""Mantel-Haenszel ratios of tables whose first axis is the strata. Empty strata add nothing.
+
+The cells a, b, c and d are those of `TwoByTwo`, and n is their total. Sums are over the strata.
+"""
 
 import numpy as np
 
@@ -7,6 +10,7 @@ from velab.stats.ratios import Ratio, TwoByTwo
 
 
 def _per_person(table: TwoByTwo) -> Floats:
+    """1 / n, or 1 for an empty stratum."""
     a, b, c, d = table
     n = a + b + c + d
     return 1 / np.where(n > 0, n, 1)
@@ -14,12 +18,23 @@ def _per_person(table: TwoByTwo) -> Floats:
 
 @np.errstate(all="ignore")
 def pooled_odds_ratio(strata: TwoByTwo) -> Ratio:
-    """With the variance of Robins, Breslow & Greenland (1986)."""
+    """The pooled odds ratio, with the variance of Robins, Breslow & Greenland (1986).
+
+    With R = a d / n, S = b c / n, P = (a + d) / n and Q = (b + c) / n:
+
+        OR = sum R / sum S
+        var(log OR) = sum(P R) / (2 (sum R)²)
+                      + sum(P S + Q R) / (2 sum R sum S)
+                      + sum(Q S) / (2 (sum S)²)
+    """
     a, b, c, d = strata
-    each = _per_person(strata)
-    r, s = a * d * each, b * c * each
-    p, q = (a + d) * each, (b + c) * each
-    above, below = r.sum(0), s.sum(0)
+    per_person = _per_person(strata)
+    r = a * d * per_person
+    s = b * c * per_person
+    p = (a + d) * per_person
+    q = (b + c) * per_person
+    above = r.sum(0)
+    below = s.sum(0)
     variance = (
         (p * r).sum(0) / above**2
         + (p * s + q * r).sum(0) / (above * below)
@@ -30,11 +45,19 @@ def pooled_odds_ratio(strata: TwoByTwo) -> Ratio:
 
 @np.errstate(all="ignore")
 def pooled_risk_ratio(strata: TwoByTwo) -> Ratio:
-    """With the variance of Greenland & Robins (1985)."""
+    """The pooled risk ratio, with the variance of Greenland & Robins (1985).
+
+    A stratum has n1 vaccinated and n0 unvaccinated people.
+
+        RR = above / below,  above = sum a n0 / n,  below = sum b n1 / n
+        var(log RR) = sum((n1 n0 (a + b) - a b n) / n²) / (above x below)
+    """
     a, b, c, d = strata
-    each = _per_person(strata)
-    n1, n0 = a + c, b + d
-    above, below = (a * n0 * each).sum(0), (b * n1 * each).sum(0)
-    # The paper's n1 n0 (a + b) - a b n, in a form with no subtraction.
-    spread = ((a * d * n1 + b * c * n0) * each**2).sum(0)
+    per_person = _per_person(strata)
+    n1 = a + c
+    n0 = b + d
+    above = (a * n0 * per_person).sum(0)
+    below = (b * n1 * per_person).sum(0)
+    # This equals n1 n0 (a + b) - a b n, and loses no digits in a subtraction.
+    spread = ((a * d * n1 + b * c * n0) * per_person**2).sum(0)
     return Ratio(above / below, np.sqrt(spread / (above * below)))

@@ -11,8 +11,9 @@ _ROW = 2**13
 
 
 def _sum_of_squares(flat: NDArray[np.float64]) -> float:
-    whole = flat.size - flat.size % _ROW
-    rows, rest = flat[:whole].reshape(-1, _ROW), flat[whole:]
+    in_rows = flat.size - flat.size % _ROW
+    rows = flat[:in_rows].reshape(-1, _ROW)
+    rest = flat[in_rows:]
     return float(np.vecdot(rows, rows).sum() + rest.dot(rest))
 
 
@@ -29,8 +30,10 @@ class Moments(NamedTuple):
         flat = values.ravel("K")
         if not flat.size:
             return cls()
-        total, squares = float(np.einsum("i->", flat)), _sum_of_squares(flat)
+        total = float(np.einsum("i->", flat))
+        squares = _sum_of_squares(flat)
         mean = total / flat.size
+        # sum (x - mean)² = sum x² - mean sum x
         m2 = squares - total * mean
         # The shortcut stands only if the subtraction cancelled fewer than two digits.
         if not m2 > squares / 100:
@@ -41,14 +44,23 @@ class Moments(NamedTuple):
         return cls(flat.size * repeats, mean, m2 * repeats)
 
     def merge(self, other: "Moments") -> "Moments":
-        """The moments of both sets together (Chan, Golub & LeVeque's update)."""
+        """The moments of both sets together (Chan, Golub & LeVeque's update).
+
+        With gap = mean_b - mean_a and n = n_a + n_b:
+
+            mean = mean_a + gap n_b / n
+            m2 = m2_a + m2_b + gap² n_a n_b / n
+        """
         if not self.n or not other.n:
             return self if self.n else other
-        n, gap = self.n + other.n, other.mean - self.mean
+        n = self.n + other.n
+        gap = other.mean - self.mean
         share = other.n / n
-        return Moments(n, self.mean + gap * share, self.m2 + other.m2 + gap * gap * self.n * share)
+        mean = self.mean + gap * share
+        m2 = self.m2 + other.m2 + gap * gap * self.n * share
+        return Moments(n, mean, m2)
 
     @property
     def sd(self) -> float:
-        """The standard deviation, with n - 1. NaN for fewer than two values."""
+        """The standard deviation, sqrt(m2 / (n - 1)). It is NaN for fewer than two values."""
         return math.sqrt(self.m2 / (self.n - 1)) if self.n > 1 else math.nan

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from velab.stats.frequencies import quantiles
+
 
 def _edges(total: int, shares: int) -> NDArray[np.int64]:
+    """The ranks that cut `total` data into this many nearly equal shares."""
     return np.linspace(0, total, shares + 1).round().astype(np.int64)
 
 
@@ -42,14 +45,10 @@ class Sketch(NamedTuple):
         if self.values.size <= most:
             return self
         edges = _edges(self.total, most)
-        return Sketch(self._at((edges[:-1] + edges[1:]) // 2), np.diff(edges))
+        middles = (edges[:-1] + edges[1:]) // 2
+        kept = self.values[self.counts.cumsum().searchsorted(middles, side="right")]
+        return Sketch(kept, np.diff(edges))
 
     def quantiles(self, shares: Sequence[float]) -> NDArray[np.float64]:
-        """Interpolated between ranks, as R and NumPy do by default. There must be data."""
-        ranks = (self.total - 1) * np.array(shares)
-        below, above = self._at(np.floor(ranks)), self._at(np.ceil(ranks))
-        between: NDArray[np.float64] = below + (ranks % 1) * (above - below)
-        return between
-
-    def _at(self, ranks: NDArray[np.number]) -> NDArray[np.float64]:
-        return self.values[self.counts.cumsum().searchsorted(ranks, side="right")]
+        """The quantiles that R and NumPy give by default. The sketch must not be empty."""
+        return quantiles(self.values, self.counts, np.array(shares))

@@ -34,7 +34,10 @@ class Ratio(NamedTuple):
 
     @np.errstate(all="ignore")
     def wald_limits(self, level: float) -> tuple[Floats, Floats]:
-        """The lower and upper limits. There are none unless the error is finite and above 0."""
+        """The lower and upper limits, exp(log ratio -+ z se).
+
+        There are none unless the standard error is finite and above 0.
+        """
         exists = (self.log_se > 0) & (self.log_se < np.inf)
         factor = np.where(exists, np.exp(critical_value(level) * self.log_se), np.nan)
         return self.value / factor, self.value * factor
@@ -42,18 +45,29 @@ class Ratio(NamedTuple):
 
 @np.errstate(all="ignore")
 def odds_ratio(table: TwoByTwo) -> Ratio:
-    """The cross-product ratio, with Woolf's variance."""
+    """The cross-product ratio, with Woolf's variance.
+
+    OR = a d / (b c)
+    var(log OR) = 1 / a + 1 / b + 1 / c + 1 / d
+    """
     a, b, c, d = table
     return Ratio(a * d / (b * c), np.sqrt(1 / a + 1 / b + 1 / c + 1 / d))
 
 
 @np.errstate(all="ignore")
 def risk_ratio(table: TwoByTwo) -> Ratio:
-    """The ratio of the two groups' risks, with Katz's variance."""
+    """The ratio of the two groups' risks, with Katz's variance.
+
+    With n1 = a + c vaccinated and n0 = b + d unvaccinated people:
+
+        RR = (a / n1) / (b / n0)
+        var(log RR) = 1 / a - 1 / n1 + 1 / b - 1 / n0 = c / (a n1) + d / (b n0)
+    """
     a, b, c, d = table
-    vaccinated, unvaccinated = a + c, b + d
-    variance = c / (a * vaccinated) + d / (b * unvaccinated)
-    return Ratio(a * unvaccinated / (b * vaccinated), np.sqrt(variance))
+    n1 = a + c
+    n0 = b + d
+    variance = c / (a * n1) + d / (b * n0)
+    return Ratio(a * n0 / (b * n1), np.sqrt(variance))
 
 
 @np.errstate(all="ignore")
