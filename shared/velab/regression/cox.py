@@ -2,6 +2,20 @@
 
 A cell is a day on which a stratum has an event. A spell is at risk in a range of cells, and the
 spells that share a range and a level of the exposure form a group, whose sums are taken once.
+
+A person's relative risk is exp(x' beta). In a cell, S0, S1 and S2 are the sums of that risk times
+1, x and x x' over the people at risk. T0, T1 and T2 are the same sums over the cell's d events.
+Efron gives the r-th of these events, for r from 0 to d - 1:
+
+    share        f = r / d
+    denominator  D = S0 - f T0
+    mean         m = (S1 - f T1) / D
+
+With sums over all the events:
+
+    log L = sum (x' beta - log D)
+    U = sum (x - m)
+    I = sum ((S2 - f T2) / D - m m')
 """
 
 from typing import NamedTuple, Self
@@ -16,9 +30,11 @@ from velab.threads import cached_property
 
 
 class Layout(NamedTuple):
-    """So that a person's covariates are stored once, `x` starts with a row for each of `levels`,
-    which gives the first `levels - 1` columns. Its other rows give the other columns: the i-th of
-    them for the spells from `offsets[i]` up to `offsets[i + 1]`.
+    """The spells, and where their values are in `x`.
+
+    A person's covariates are stored only once. So `x` starts with a row for each of the exposure's
+    `levels`, and these rows give the first `levels - 1` columns. The later rows give the other
+    columns. The i-th of them is for the spells from `offsets[i]` up to `offsets[i + 1]`.
 
     Spell j has `counts[j]` people at `level[j]`, from day `first[j]` to day `last[j]`. A `case` has
     its event on the last day. Days are counted from 0, and there is at least one event.
@@ -34,19 +50,22 @@ class Layout(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """The relative risk of each row of covariates, and that of each group's level. Then the sums
-    of risk times 1 and x: by group, over each cell's risk set, and over its events. `steps[i]`
-    sums, over a cell's events, Efron's share to the power i over the denominator, and `squares[i]`
-    does so over its square."""
+    """What the likelihood and the score residuals need, at one value of beta."""
 
-    own: Floats
-    of_level: Floats
-    groups: Floats
-    at_risk: Floats
-    tied: Floats
-    log: float
-    steps: Floats
-    squares: Floats
+    # (rows of covariates,): the relative risk that the covariates give.
+    covariate_risk: Floats
+    # (groups,): the relative risk that the exposure gives.
+    level_risk: Floats
+    # (1 + k, groups): each group's sums of the relative risk times 1 and x.
+    by_group: Floats
+    # (k, cells): S1 and T1.
+    s1: Floats
+    t1: Floats
+    # The sum of log D over all the events.
+    log_denominators: float
+    # (2, cells) and (3, cells): row i sums f^i / D, or f^i / D², over each cell's events.
+    over_d: Floats
+    over_d2: Floats
 
 
 class Cox(Likelihood):
@@ -55,47 +74,54 @@ class Cox(Likelihood):
     def __init__(self, spells: Layout, strata: Ints) -> None:
         from scipy.sparse import coo_array
 
-        self._spells, self._strata, self._k = spells, strata, spells.levels - 1
-        self._events = events = np.flatnonzero(spells.case)
+        self._spells = spells
+        self._strata = strata
+        self._exposure_columns = spells.levels - 1
+        self._events = np.flatnonzero(spells.case)
         days = int(spells.last.max()) + 1
+
+        # Each spell has a group and a row of covariates. `examples` has one spell of each group.
         keys = (strata, spells.first, spells.last, spells.level)
-        self._group, example = renumber(keys, (int(strata.max()) + 1, days, days, spells.levels))
+        self._group, examples = renumber(keys, (int(strata.max()) + 1, days, days, spells.levels))
+        self._level = spells.level[examples]
         lengths = np.diff(spells.offsets)
         self._row = np.arange(len(lengths), dtype=np.int32).repeat(lengths)
-        shape = len(example), len(lengths)
+        shape = (len(examples), len(lengths))
         self._members = coo_array((spells.counts, (self._group, self._row)), shape)
         self._groups_of = self._members.T
-        self._level = spells.level[example]
 
         def place(rows: Ints, day: Ints) -> Ints:
             return strata[rows].astype(np.int64) * days + day[rows]
 
-        cells, self._cell = np.unique(place(events, spells.last), return_inverse=True)
-        low = cells.searchsorted(place(example, spells.first))
-        high = cells.searchsorted(place(example, spells.last), "right") - 1
+        # Each event has a cell, and each group that meets an event has a range of cells.
+        cells, self._cell = np.unique(place(self._events, spells.last), return_inverse=True)
+        low = cells.searchsorted(place(examples, spells.first))
+        high = cells.searchsorted(place(examples, spells.last), "right") - 1
         self._used = np.flatnonzero(low <= high)
         self._ranges = Ranges(low[self._used], high[self._used], len(cells))
-        self._tied = np.bincount(self._cell, spells.counts[events]).astype(int)
+        self._tied = np.bincount(self._cell, spells.counts[self._events]).astype(int)
         self._origin: tuple[Floats, Point] | None = None
 
     @cached_property
     def _efron(self) -> tuple[Ints, Floats]:
-        """For each event, its cell, and the share of the tied events that have already left."""
+        """Each event's cell, and its share f = r / d."""
         cell = np.repeat(np.arange(len(self._tied)), self._tied)
-        before = np.arange(len(cell)) - (self._tied.cumsum() - self._tied)[cell]
-        return cell, before / self._tied[cell]
+        rank = np.arange(len(cell)) - (self._tied.cumsum() - self._tied)[cell]
+        return cell, rank / self._tied[cell]
 
     def _parts(self, x: Floats) -> tuple[Floats, Floats]:
         """The exposure's columns by level, and the covariates."""
-        return x[: self._k + 1, : self._k], x[self._k + 1 :, self._k :]
+        split = self._exposure_columns
+        return x[: split + 1, :split], x[split + 1 :, split:]
 
-    def _whole(self, x: Floats, spells: Ints) -> Floats:
-        """These spells' rows of the model matrix."""
+    def _model_rows(self, x: Floats, spells: Ints) -> Floats:
+        """These spells' rows of the ordinary model matrix, as (spells, k)."""
         exposure, covariates = self._parts(x)
-        levels, rows = self._spells.level[spells], self._row[spells]
-        return np.array(
-            [*(x.take(levels) for x in exposure.T), *(x.take(rows) for x in covariates.T)]
-        ).T
+        levels = self._spells.level[spells]
+        rows = self._row[spells]
+        columns = [column.take(levels) for column in exposure.T]
+        columns += [column.take(rows) for column in covariates.T]
+        return np.array(columns).T
 
     def _by_group(self, by_cell: Floats) -> Floats:
         """Each group's sum over the cells in which it is at risk."""
@@ -103,30 +129,35 @@ class Cox(Likelihood):
         sums[self._used] = self._ranges.gather(by_cell)
         return sums
 
-    def _sums(self, x: Floats, beta: Floats, ill: Floats) -> _Sums:
-        """`ill` has the events' rows."""
+    def _sums(self, x: Floats, beta: Floats, event_x: Floats) -> _Sums:
+        """`event_x` has the model's rows for the spells that end in an event."""
         exposure, covariates = self._parts(x)
-        own = np.exp(covariates @ beta[self._k :])
-        of_level = np.exp(exposure @ beta[: self._k])[self._level]
-        # SciPy gives a lone sum as a scalar.
-        risk = np.atleast_1d(self._members @ own)
-        others = [np.atleast_1d(self._members @ (own * column)) for column in covariates.T]
-        groups = np.array([risk, *exposure[self._level].T * risk, *others]) * of_level
-        whole, *at_risk = (self._ranges.spread(sums) for sums in groups[:, self._used])
-        events = self._spells.counts[self._events] * np.exp(ill @ beta)
-        leaving, *tied = (np.bincount(self._cell, events * one) for one in (1, *ill.T))
+        covariate_risk = np.exp(covariates @ beta[self._exposure_columns :])
+        level_risk = np.exp(exposure @ beta[: self._exposure_columns])[self._level]
+
+        def group_sums(by_row: Floats) -> Floats:
+            # SciPy gives a lone sum as a scalar.
+            return np.atleast_1d(np.asarray(self._members @ by_row))
+
+        risk = group_sums(covariate_risk)
+        of_covariates = [group_sums(covariate_risk * column) for column in covariates.T]
+        by_group = np.array([risk, *exposure[self._level].T * risk, *of_covariates]) * level_risk
+        s0, *s1 = (self._ranges.spread(sums) for sums in by_group[:, self._used])
+        event_risk = self._spells.counts[self._events] * np.exp(event_x @ beta)
+        t0 = np.bincount(self._cell, event_risk)
+        t1 = [np.bincount(self._cell, event_risk * column) for column in event_x.T]
         cell, share = self._efron
-        denominator = whole[cell] - share * leaving[cell]
+        denominator = s0[cell] - share * t0[cell]
         powers = (1, share, share**2)
         return _Sums(
-            own,
-            of_level,
-            groups,
-            np.array(at_risk),
-            np.array(tied),
-            float(np.log(denominator).sum()),
-            np.array([np.bincount(cell, power / denominator) for power in powers[:2]]),
-            np.array([np.bincount(cell, power / denominator**2) for power in powers]),
+            covariate_risk=covariate_risk,
+            level_risk=level_risk,
+            by_group=by_group,
+            s1=np.array(s1),
+            t1=np.array(t1),
+            log_denominators=float(np.log(denominator).sum()),
+            over_d=np.array([np.bincount(cell, power / denominator) for power in powers[:2]]),
+            over_d2=np.array([np.bincount(cell, power / denominator**2) for power in powers]),
         )
 
     def at(self, x: Floats, beta: Floats) -> Point:
@@ -136,68 +167,100 @@ class Cox(Likelihood):
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def _point(self, x: Floats, beta: Floats) -> tuple[Point, Floats]:
-        """With each column's uncentred sum of squares."""
-        ill, counts, k = self._whole(x, self._events), self._spells.counts[self._events], self._k
-        own, of_level, groups, at_risk, tied, log, steps, squares = self._sums(x, beta, ill)
-        (exposure, covariates), hazard = self._parts(x), self._by_group(steps[0])
-        raw = np.empty((len(beta), len(beta)))
-        raw[:, :k] = groups[1:] * hazard @ exposure[self._level]
-        raw[:k, k:] = raw[k:, :k].T
-        weights = own * np.asarray(self._groups_of @ (hazard * of_level))
-        raw[k:, k:] = weighted_gram(covariates, weights)
-        raw -= weighted_gram(ill, counts * np.exp(ill @ beta) * steps[1][self._cell])
-        mixed = at_risk * squares[1] @ tied.T
-        means = at_risk * squares[0] @ at_risk.T - mixed - mixed.T + tied * squares[2] @ tied.T
-        deviance = 2 * (log - float(counts @ ill @ beta))
-        deviance = deviance if np.isfinite(deviance + (raw - means).sum()) else np.inf
-        score = counts @ ill - at_risk @ steps[0] + tied @ steps[1]
-        return Point(beta, deviance, score, raw - means), raw.diagonal()
+        """The likelihood at `beta`, and each column's uncentred sum of squares."""
+        exposure, covariates = self._parts(x)
+        split = self._exposure_columns
+        event_x = self._model_rows(x, self._events)
+        counts = self._spells.counts[self._events]
+        sums = self._sums(x, beta, event_x)
+        s1 = sums.s1
+        t1 = sums.t1
+
+        # squares = sum (S2 - f T2) / D. No cell's S2 is needed: sum S2 / D is the sum over the
+        # spells of risk x x' times the cumulative hazard, which is the sum of 1 / D while at risk.
+        hazard = self._by_group(sums.over_d[0])
+        squares = np.empty((len(beta), len(beta)))
+        squares[:, :split] = sums.by_group[1:] * hazard @ exposure[self._level]
+        squares[:split, split:] = squares[split:, :split].T
+        weights = sums.covariate_risk * np.asarray(self._groups_of @ (hazard * sums.level_risk))
+        squares[split:, split:] = weighted_gram(covariates, weights)
+        event_weights = counts * np.exp(event_x @ beta) * sums.over_d[1][self._cell]
+        squares -= weighted_gram(event_x, event_weights)
+
+        # means = sum m m' = sum (S1 S1' - f S1 T1' - f T1 S1' + f² T1 T1') / D²
+        mixed = s1 * sums.over_d2[1] @ t1.T
+        means = s1 * sums.over_d2[0] @ s1.T - mixed - mixed.T + t1 * sums.over_d2[2] @ t1.T
+        curvature = squares - means
+
+        deviance = 2 * (sums.log_denominators - float(counts @ event_x @ beta))
+        if not np.isfinite(deviance + curvature.sum()):
+            deviance = np.inf
+        score = counts @ event_x - s1 @ sums.over_d[0] + t1 @ sums.over_d[1]
+        return Point(beta, deviance, score, curvature), squares.diagonal()
 
     def scores(self, x: Floats, beta: Floats) -> Floats:
-        """Each spell's score residuals, as R's `coxph` has them."""
-        counts, events = self._spells.counts, self._events
-        scores = self._whole(x, np.arange(len(counts)))
-        *_, at_risk, tied, _, steps, squares = self._sums(x, beta, scores[events])
+        """Each spell's score residuals, as R's `coxph` has them.
+
+        A person's residual is `observed` - `expected`. Only a case has the first of these.
+
+            observed = x - the average of m over the events of the person's cell
+            expected = exp(x' beta) sum c (x - m) / D
+
+        The sum is over the events for which the person is at risk. The factor c is 1 - f in the
+        cell of the person's own event, and 1 elsewhere.
+        """
+        counts = self._spells.counts
+        events = self._events
+        # The residuals overwrite the model's rows, a column at a time, to save memory.
+        scores = self._model_rows(x, np.arange(len(counts)))
+        sums = self._sums(x, beta, scores[events])
         risk = counts * np.exp(scores @ beta)
 
-        def exposed(by_cell: Floats, of_tied: Floats) -> Floats:
-            sums = self._by_group(by_cell)[self._group]
-            sums[events] -= of_tied[self._cell]
-            return sums * risk
+        def while_at_risk(by_cell: Floats) -> Floats:
+            """risk x sum c g, from each cell's sums of g (row 0) and of f g (row 1)."""
+            totals = self._by_group(by_cell[0])[self._group]
+            totals[events] -= by_cell[1][self._cell]
+            return totals * risk
 
-        expected = exposed(*steps)
-        for column, whole, ill in zip(scores.T, at_risk, tied, strict=True):
-            mean = (whole * steps[0] - ill * steps[1]) / self._tied
-            observed = counts[events] * (column[events] - mean[self._cell])
-            column[:] = exposed(*(whole * squares[:2] - ill * squares[1:])) - column * expected
+        expected_events = while_at_risk(sums.over_d)
+        for column, s1, t1 in zip(scores.T, sums.s1, sums.t1, strict=True):
+            average_mean = (s1 * sums.over_d[0] - t1 * sums.over_d[1]) / self._tied
+            observed = counts[events] * (column[events] - average_mean[self._cell])
+            mean_over_d = s1 * sums.over_d2[:2] - t1 * sums.over_d2[1:]
+            column[:] = while_at_risk(mean_over_d) - column * expected_events
             column[events] += observed
         return scores
 
     def gram(self, x: Floats) -> Floats:
-        """The information at 0, where the fit then starts."""
+        """The information at beta = 0. That point is kept, because the fit starts there."""
         point, squares = self._point(x, np.zeros(x.shape[1]))
-        self._origin = x, point
-        # Of a column that is the same throughout each risk set, only rounding is left.
+        self._origin = (x, point)
+        # If a column is the same throughout each risk set, only rounding is left of it.
         varies = point.curvature.diagonal() > COLLINEAR * squares
         return np.asarray(point.curvature * np.outer(varies, varies))
 
     def limit(self, x: Floats, point: Point, step: Floats, change: Floats) -> Self | None:
-        """If each event gains as much as anybody in its risk set, those who gain less leave it."""
+        """There is a limit if each event gains as much as anybody in its risk set.
+
+        Those who gain less then leave that risk set. So the strata are divided by the gain.
+        """
         if np.ptp(change) < 0.25:
             return None
-        gains = self._whole(x, self._events) @ step
-        least = np.full(len(self._tied), np.inf)
-        np.minimum.at(least, self._cell, gains)
-        if (gains - least[self._cell]).max() > 1e-6:
+        event_gains = self._model_rows(x, self._events) @ step
+        least_of_events = np.full(len(self._tied), np.inf)
+        np.minimum.at(least_of_events, self._cell, event_gains)
+        if (event_gains - least_of_events[self._cell]).max() > 1e-6:
             return None
         exposure, covariates = self._parts(x)
-        change = (covariates @ step[self._k :])[self._row]
-        change += (exposure @ step[: self._k])[self._spells.level]
-        highest = np.full(len(self._level), -np.inf)
-        np.maximum.at(highest, self._group, change)
-        if (self._ranges.spread(highest[self._used], np.maximum, -np.inf) - least).max() > 1e-6:
+        gains = (covariates @ step[self._exposure_columns :])[self._row]
+        gains += (exposure @ step[: self._exposure_columns])[self._spells.level]
+        most_in_group = np.full(len(self._level), -np.inf)
+        np.maximum.at(most_in_group, self._group, gains)
+        most_at_risk = self._ranges.spread(most_in_group[self._used], np.maximum, -np.inf)
+        if (most_at_risk - least_of_events).max() > 1e-6:
             return None
-        values = np.unique(change)
-        classes = values[1:][np.diff(values) > 1e-5].searchsorted(change, "right")
-        sizes = (int(self._strata.max()) + 1, len(values))
-        return type(self)(self._spells, renumber((self._strata, classes), sizes)[0])
+        distinct = np.unique(gains)
+        classes = distinct[1:][np.diff(distinct) > 1e-5].searchsorted(gains, "right")
+        sizes = (int(self._strata.max()) + 1, len(distinct))
+        strata, _ = renumber((self._strata, classes), sizes)
+        return type(self)(self._spells, strata)

@@ -18,7 +18,7 @@ from velab.threads import cached_property
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Without a `sandwich`, the variance is the model's own."""
+    """A model, fitted when it is first asked. Without a `sandwich`, its variance is I^-1."""
 
     matrix: ModelMatrix
     likelihood: Likelihood
@@ -35,7 +35,10 @@ class Fit:
 
     @property
     def df(self) -> int:
-        """People minus coefficients. Separated rows and their coefficients count, as in R."""
+        """The number of people minus the number of coefficients.
+
+        Separated rows and their coefficients count, as in R.
+        """
         return self.people - len(self.beta)
 
     @cached_property
@@ -44,14 +47,16 @@ class Fit:
 
     @cached_property
     def _model_covariance(self) -> Floats:
-        needed = np.ix_(self.solution.free, self.solution.free)
-        observed = self.solution.likelihood.information(self.matrix.x, self.solution.point)
-        inverse = np.zeros_like(observed)
-        inverse[needed] = np.linalg.inv(observed[needed])
+        """I^-1, as (k, k). It is 0 for the coefficients that the fit did not need."""
+        free = np.ix_(self.solution.free, self.solution.free)
+        information = self.solution.likelihood.information(self.matrix.x, self.solution.point)
+        inverse = np.zeros_like(information)
+        inverse[free] = np.linalg.inv(information[free])
         return inverse
 
     @cached_property
     def _covariance(self) -> Floats:
+        """V, as (k, k). With a sandwich it is I^-1 meat I^-1."""
         bread = self._model_covariance
         if self.sandwich is None:
             return bread
@@ -60,26 +65,35 @@ class Fit:
 
     @cached_property
     def drifts(self) -> Floats:
-        """As columns, the directions in which the limiting likelihood is flat."""
-        needed = self.solution.free
-        drifts = np.eye(len(needed))[:, ~needed]
-        if not needed.all():
-            gram = self.solution.likelihood.gram(self.matrix.x)[needed]
-            drifts[needed] = -np.linalg.solve(gram[:, needed], gram[:, ~needed])
+        """The directions in which the limiting likelihood is flat, as columns.
+
+        Each raises one coefficient j that is not free by 1. With G for the Gram matrix, the free
+        coefficients f make up for that by moving -G_ff^-1 G_fj.
+        """
+        free = self.solution.free
+        drifts = along(~free)
+        if not free.all():
+            gram = self.solution.likelihood.gram(self.matrix.x)[free]
+            drifts[free] = -np.linalg.solve(gram[:, free], gram[:, ~free])
         return drifts
 
     def delta(self, log: float, gradient: Floats) -> Effect:
-        """A function of the coefficients, with its standard error by the delta method."""
+        """A function of the coefficients, with its standard error by the delta method.
+
+        se = sqrt(gradient' V gradient)
+        """
+        # Scaling the gradient keeps its square from overflowing or vanishing.
         size = float(abs(gradient).max(initial=0)) or 1
-        variance = float(gradient / size @ self._covariance @ (gradient / size))
+        scaled = gradient / size
+        variance = float(scaled @ self._covariance @ scaled)
         # With very few clusters the scores can cancel, and leave only rounding.
-        if variance < 1e-14 * (gradient / size @ self._model_covariance @ (gradient / size)):
+        if self.sandwich and variance < 1e-14 * (scaled @ self._model_covariance @ scaled):
             variance = 0
         return Effect(log, size * math.sqrt(max(variance, 0)), self._degrees_of_freedom[0])
 
     def contrast(self, weights: Floats) -> Effect:
-        """A weighted sum of the coefficients of `x`. NaN unless the data determine it."""
-        if abs(weights @ self.drifts).max(initial=0) > 1e-7 * abs(weights).max():
+        """A weighted sum of the coefficients of `x`. It is NaN unless the data determine it."""
+        if self.drifts.size and abs(weights @ self.drifts).max() > 1e-7 * abs(weights).max():
             return Effect()
         return self.delta(float(weights @ self.beta), weights)
 
@@ -88,51 +102,76 @@ class Fit:
         """The ratio of each of `matrix.columns`."""
         return [self.contrast(row) for row in self.matrix.to_units]
 
-    def deviance_p(self, own: Flags) -> float:
-        """The P of dropping the columns `own`. With a sandwich it is Rao and Scott's working
-        likelihood-ratio test, which is NaN unless their coefficients are finite."""
-        if not self.sandwich:
-            return self._likelihood_ratio_p(along(~own))
-        df = self._degrees_of_freedom[1]
-        if not (own.any() and df > 0 and all(self.effects[i].finite for i in np.flatnonzero(own))):
-            return math.nan
-        statistic, block = self._deviance_gained(along(~own))[0], np.ix_(own, own)
-        ratio = np.linalg.solve(self._model_covariance[block], self._covariance[block])
-        effects = np.linalg.eigvals(ratio).real
-        valid = math.isfinite(statistic) and effects.min() > 1e-12
-        return rao_scott_p(statistic, effects, df) if valid else math.nan
+    def deviance_p(self, tested: Flags) -> float:
+        """The P of dropping the `tested` columns, by the likelihood-ratio test.
 
-    def equality_p(self, own: Flags, to_zero: bool) -> float:
-        """The P that the columns `own`, which have one scale, share a coefficient, or that theirs
-        are 0. It is the likelihood-ratio test or, with a sandwich, Wald's."""
+        With a sandwich it is Rao and Scott's working test, which is NaN unless the tested
+        coefficients are finite. Its design effects are the eigenvalues of V_model^-1 V, where both
+        covariances are those of the tested coefficients.
+        """
         if not self.sandwich:
-            return self._likelihood_ratio_p(along(~own) if to_zero else np.c_[along(~own), own])
-        rows = along(own & self.matrix.needed).T
-        rows = rows if to_zero else np.diff(rows, axis=0)
-        if not (len(rows) and all(self.contrast(row).has_limits for row in rows)):
+            return self._likelihood_ratio_p(along(~tested))
+        df = self._degrees_of_freedom[1]
+        if not (tested.any() and df > 0):
             return math.nan
-        covariance = rows @ self._covariance @ rows.T
-        return wald_p(rows @ self.beta, covariance, self._degrees_of_freedom[0])
+        if not all(self.effects[column].finite for column in np.flatnonzero(tested)):
+            return math.nan
+        statistic, _ = self._deviance_gained(along(~tested))
+        block = np.ix_(tested, tested)
+        ratio = np.linalg.solve(self._model_covariance[block], self._covariance[block])
+        design_effects = np.linalg.eigvals(ratio).real
+        if not (math.isfinite(statistic) and design_effects.min() > 1e-12):
+            return math.nan
+        return rao_scott_p(statistic, design_effects, df)
+
+    def equality_p(self, tested: Flags, to_zero: bool) -> float:
+        """The P that the `tested` columns share one coefficient or, with `to_zero`, that all are 0.
+
+        The columns must have one scale. It is the likelihood-ratio test. With a sandwich it is
+        Wald's test of the contrasts C beta, whose covariance is C V C'.
+        """
+        if not self.sandwich:
+            smaller = along(~tested)
+            if not to_zero:
+                # In one more direction, the tested coefficients move together.
+                smaller = np.c_[smaller, tested]
+            return self._likelihood_ratio_p(smaller)
+        contrasts = along(tested & self.matrix.needed).T
+        if not to_zero:
+            contrasts = np.diff(contrasts, axis=0)
+        if not (len(contrasts) and all(self.contrast(row).has_limits for row in contrasts)):
+            return math.nan
+        covariance = contrasts @ self._covariance @ contrasts.T
+        return wald_p(contrasts @ self.beta, covariance, self._degrees_of_freedom[0])
 
     def _likelihood_ratio_p(self, smaller: Floats) -> float:
         statistic, df = self._deviance_gained(smaller)
         return chi_squared_p(statistic, df) if df and math.isfinite(statistic) else math.nan
 
     def _deviance_gained(self, directions: Floats) -> tuple[float, int]:
-        """By a smaller model, which has only these directions; and how many it lacks."""
-        x, best, start = self.matrix.x, self.solution.point, None
+        """The rise in deviance if the model has only these directions, and how many it loses."""
+        x = self.matrix.x
         if not self.matrix.needed.all():
             directions = informed(self.likelihood, x, directions)
-        if self.solution.free.all() and self.likelihood.concave:
-            # Where the smaller model's maximum would be if the log likelihood were a parabola.
-            pull = directions.T @ best.curvature
-            start = directions @ np.linalg.lstsq(pull @ directions, pull @ best.beta)[0]
-            start = start if abs(start - best.beta).max() < 5 else None
+        start = self._start_of_smaller(directions)
         try:
-            deviance = maximise(self.likelihood, x, directions, start, True).point.deviance
+            smaller = maximise(self.likelihood, x, directions, start, deviance_only=True)
+            gain = smaller.point.deviance - self.solution.point.deviance
         except NotEstimableError:
-            deviance = math.nan
-        return deviance - best.deviance, int(self.matrix.needed.sum()) - directions.shape[1]
+            gain = math.nan
+        return gain, int(self.matrix.needed.sum()) - directions.shape[1]
+
+    def _start_of_smaller(self, directions: Floats) -> Floats | None:
+        """The maximum along the directions D if the log likelihood were a parabola, if it is near.
+
+        start = D (D' I D)^-1 D' I beta
+        """
+        best = self.solution.point
+        if not (self.solution.free.all() and self.likelihood.concave):
+            return None
+        projected = directions.T @ best.curvature
+        start = directions @ np.linalg.lstsq(projected @ directions, projected @ best.beta)[0]
+        return start if abs(start - best.beta).max() < 5 else None
 
     def profile_limits(self, column: int, level: float) -> list[float]:
         """The limits of a column's ratio, by the likelihood-ratio test."""
@@ -141,17 +180,33 @@ class Fit:
         return [Effect(scale * end.beta[column]).ratio for end in ends]
 
     def _limit(self, column: int, side: int, critical: float) -> Point:
-        """Newton's method on the root of the deviance, which is nearly linear, within a bracket."""
+        """The fit with coefficient j, `column`, held at its lower (-1) or upper (1) limit.
+
+        The coefficient is held at a distance from its estimate, and the others are fitted. Then:
+
+            root = sqrt(deviance - least deviance)
+            d root / d distance = -side U_j / root
+
+        The root is nearly linear in the distance. Newton's method, within a bracket, finds where it
+        equals `critical`.
+        """
         best, likelihood, directions = self.solution
         others = directions[:, directions[column] == 0]
-        path = self._model_covariance[column] / self._model_covariance[column, column]
-        distance = min(critical * math.sqrt(self._model_covariance[column, column]), 2)
-        point, inside, outside = best, 0.0, math.inf
+        variance = self._model_covariance[column, column]
+        # Near the maximum, the other coefficients follow this one along this path.
+        path = self._model_covariance[column] / variance
+        distance = min(critical * math.sqrt(variance), 2)
+        inside = 0.0
+        outside = math.inf
+        point = best
         for _ in range(100):
             start = point.beta + path * (best.beta[column] + side * distance - point.beta[column])
             point = maximise(likelihood, self.matrix.x, others, start).point
             root = math.sqrt(max(point.deviance - best.deviance, 0))
-            inside, outside = (distance, outside) if root < critical else (inside, distance)
+            if root < critical:
+                inside = distance
+            else:
+                outside = distance
             if abs(root - critical) < 1e-8 or outside - inside < 1e-9:
                 return point
             slope = -side * point.score[column]

@@ -35,7 +35,7 @@ class Effect(NamedTuple):
 
     @property
     def p(self) -> float:
-        """Wald's two-sided P."""
+        """Wald's two-sided P, which is 2 P(T > |log| / se)."""
         if not self.has_limits:
             return math.nan
         if self.df == math.inf:
@@ -45,7 +45,7 @@ class Effect(NamedTuple):
         return 2 * float(stdtr(self.df, -abs(self.log) / self.se))
 
     def limits(self, level: float) -> tuple[float, float]:
-        """The ratio's lower and upper Wald limits."""
+        """The ratio's lower and upper Wald limits, exp(log -+ t se)."""
         if not self.has_limits:
             return math.nan, math.nan
         critical = critical_value(level)
@@ -57,36 +57,59 @@ class Effect(NamedTuple):
 
 
 def wald_p(values: Floats, covariance: Floats, df: float) -> float:
-    """The test that all `values` are 0: chi-squared, or F where `df` is finite."""
+    """Wald's test that the k `values` b, with the (k, k) covariance V, are all 0.
+
+    W = b' V^-1 b is chi-squared on k degrees of freedom. If `df` is finite, W / k is F(k, df).
+    """
     from scipy.special import fdtrc
 
-    spread = np.sqrt(covariance.diagonal())
-    if np.linalg.eigvalsh(covariance / np.outer(spread, spread))[0] < 1e-10:
+    se = np.sqrt(covariance.diagonal())
+    correlation = covariance / np.outer(se, se)
+    if np.linalg.eigvalsh(correlation)[0] < 1e-10:
         return math.nan
-    statistic, k = float(values @ np.linalg.solve(covariance, values)), len(values)
-    return chi_squared_p(statistic, k) if df == math.inf else float(fdtrc(k, df, statistic / k))
+    statistic = float(values @ np.linalg.solve(covariance, values))
+    k = len(values)
+    if df == math.inf:
+        return chi_squared_p(statistic, k)
+    return float(fdtrc(k, df, statistic / k))
 
 
 def rao_scott_p(statistic: float, design_effects: Floats, df: float) -> float:
-    """The chance that a sum of chi-squares weighted by `design_effects`, over an independent
-    chi-square on `df` divided by `df`, is above `statistic`.
+    """The P of Rao and Scott's working likelihood-ratio test, as R's `regTermTest`.
 
-    By Kuonen's (1999) saddlepoint, or Satterthwaite's F near the mean, where that is unstable.
+    It is the chance that this sum of independent chi-squares is above 0:
+
+        sum_j design_effects_j chi²(1) - statistic / df x chi²(df)
+
+    Kuonen's (1999) saddlepoint method gives that chance. If the sum's terms have the `scales` c and
+    the degrees of freedom n, its cumulant function is K(t) = -sum n log(1 - 2 t c) / 2. At the
+    saddlepoint t, where K'(t) = 0:
+
+        w = sign(t) sqrt(-2 K(t))
+        v = t sqrt(K''(t))
+        P = 1 - Phi(w + log(v / w) / w)
     """
     from scipy.special import fdtrc
 
     if statistic <= 1e-12 * design_effects.max():
         return 1.0
     scales = np.append(design_effects, -statistic / df) / design_effects.max()
-    counts = np.append(np.ones(len(design_effects)), df)
-    low, high = 0.5 / scales[-1], 0.5
+    degrees = np.append(np.ones(len(design_effects)), df)
+    # K' rises between its two poles, so bisection finds the saddlepoint.
+    low = 0.5 / scales[-1]
+    high = 0.5
     for _ in range(120):
-        point = (low + high) / 2
-        slope = counts @ (scales / (1 - 2 * point * scales))
-        low, high = (point, high) if slope < 0 else (low, point)
-    if abs(point) < 1e-4:
+        t = (low + high) / 2
+        slope = degrees @ (scales / (1 - 2 * t * scales))
+        if slope < 0:
+            low = t
+        else:
+            high = t
+    if abs(t) < 1e-4:
+        # The formula is unstable near the mean, so Satterthwaite's F takes its place.
         total = design_effects.sum()
-        return float(fdtrc(total**2 / (design_effects**2).sum(), df, statistic / total))
-    w = math.copysign(math.sqrt(counts @ np.log1p(-2 * point * scales)), point)
-    v = point * math.sqrt(2 * counts @ (scales / (1 - 2 * point * scales)) ** 2)
+        numerator_df = total**2 / (design_effects**2).sum()
+        return float(fdtrc(numerator_df, df, statistic / total))
+    w = math.copysign(math.sqrt(degrees @ np.log1p(-2 * t * scales)), t)
+    v = t * math.sqrt(2 * degrees @ (scales / (1 - 2 * t * scales)) ** 2)
     return math.erfc((w + math.log(v / w) / w) / math.sqrt(2)) / 2

@@ -1,4 +1,14 @@
-"""What a regression method supplies: the likelihood of some rows, given their model matrix."""
+"""What a regression method supplies: the likelihood of some rows, given their model matrix.
+
+The whole package uses this notation, for n rows and k coefficients:
+
+    x          (n, k)  the model matrix, X. Its row i is x_i
+    beta       (k,)    the coefficients
+    eta        (n,)    the linear predictor, X beta
+    deviance           -2 log L, up to a constant
+    score      (k,)    U = d log L / d beta
+    curvature  (k, k)  I = -dU / d beta
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -28,11 +38,11 @@ class Likelihood(ABC):
 
     @abstractmethod
     def at(self, x: Floats, beta: Floats) -> Point:
-        """The deviance is infinite where it cannot be computed."""
+        """The likelihood at `beta`. The deviance is infinite where it cannot be computed."""
 
     @abstractmethod
     def scores(self, x: Floats, beta: Floats) -> Floats:
-        """Each row's share of the score, for the sandwich."""
+        """Each row's share of the score, as (n, k). The sandwich variance needs it."""
 
     @abstractmethod
     def gram(self, x: Floats) -> Floats:
@@ -40,10 +50,13 @@ class Likelihood(ABC):
 
     @abstractmethod
     def limit(self, x: Floats, point: Point, step: Floats, change: Floats) -> Self | None:
-        """If `step`, which moves each row by `change`, could be repeated for ever without a loss:
-        the likelihood that this one tends to."""
+        """The likelihood that this one tends to, if `step` can be repeated for ever without a loss.
+
+        The step moves the rows' linear predictors by `change`, which is X step.
+        """
 
     def information(self, x: Floats, point: Point) -> Floats:
+        """The matrix whose inverse is the model's covariance of the coefficients."""
         return point.curvature
 
     def start(self, x: Floats) -> Floats:
@@ -54,5 +67,5 @@ class Likelihood(ABC):
         return ()
 
     def stride(self, x: Floats, beta: Floats, change: Floats) -> float:
-        """The share of a step to try first. A long one can land where all is flat."""
+        """The share of a step to try first. A long step can land where the likelihood is flat."""
         return 5 / max(float(abs(change).max()), 5)

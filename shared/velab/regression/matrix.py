@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from velab.arrays import Flags, Floats, Ints
 from velab.regression.likelihood import Likelihood
+from velab.threads import cached_property
 
 INTERCEPT = "(Intercept)"
 # A column is collinear if the earlier ones leave less than this share of its sum of squares.
@@ -31,7 +32,10 @@ class Numeric(NamedTuple):
 
 
 class Categorical(NamedTuple):
-    """Each row's position in `levels`. If no row has the reference, the first level found is it."""
+    """`codes` has each row's position in `levels`.
+
+    If no row has the `reference`, the first level that some row has takes its place.
+    """
 
     name: str
     codes: Ints
@@ -71,11 +75,12 @@ class ModelMatrix:
     to_units: Floats
     needed: Flags
 
-    @property
+    @cached_property
     def columns(self) -> list[Label]:
         return [label for label in self.labels if label.role == "fitted"]
 
     def of(self, term: str) -> Flags:
+        """The columns of `x` that belong to this term."""
         return np.array([label.term == term for label in self.columns], bool)
 
 
@@ -86,7 +91,7 @@ def blocks(x: Floats) -> Iterator[slice]:
 
 
 def weighted_gram(x: Floats, weights: Floats) -> Floats:
-    """X'WX, without a copy of X."""
+    """X'WX = sum_i w_i x_i x_i', as (k, k), without a copy of X. No weight may be negative."""
     gram = np.zeros((x.shape[1], x.shape[1]))
     for rows in blocks(x):
         scaled = x[rows] * np.sqrt(weights[rows])[:, None]
@@ -95,27 +100,39 @@ def weighted_gram(x: Floats, weights: Floats) -> Floats:
 
 
 def _independent(gram: Floats, order: Ints) -> Flags:
-    """Of the columns in `order`, those that the ones before do not span."""
-    kept, gram = np.zeros(len(gram), bool), gram[np.ix_(order, order)]
+    """Of the columns in `order`, those that the earlier ones do not span.
+
+    This is Cholesky's factorisation G = F F', which skips a column if next to nothing is left of
+    it. `rest[0]` is column j's sum of squares after regression on the earlier columns.
+
+        rest_i = G_ij - sum_{m < j} F_im F_jm
+        F_ij = rest_i / sqrt(rest_j)
+    """
+    kept = np.zeros(len(gram), bool)
+    gram = gram[np.ix_(order, order)]
     factor = np.zeros_like(gram)
     for j, column in enumerate(order):
         rest = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
         if rest[0] > COLLINEAR * gram[j, j]:
-            kept[column], factor[j:, j] = True, rest / np.sqrt(rest[0])
+            kept[column] = True
+            factor[j:, j] = rest / np.sqrt(rest[0])
     return kept
 
 
 def informed(likelihood: Likelihood, x: Floats, directions: Floats) -> Floats:
     """The directions that `likelihood` can tell from the earlier ones."""
-    whole = likelihood.gram(x)
-    gram = directions.T @ whole @ directions
+    of_columns = likelihood.gram(x)
+    gram = directions.T @ of_columns @ directions
     # Columns that cancel leave only rounding.
-    left = gram.diagonal() > COLLINEAR * (whole.diagonal() @ directions**2)
-    return directions[:, _independent(gram, np.flatnonzero(left))]
+    varies = gram.diagonal() > COLLINEAR * (of_columns.diagonal() @ directions**2)
+    return directions[:, _independent(gram, np.flatnonzero(varies))]
 
 
 class _Candidate(NamedTuple):
-    """`rows` gives some rows of the column. One that is dropped has none."""
+    """A possible column. `rows` gives its values in some rows, and is None if it is dropped.
+
+    A column of numbers has a `scale`, by which it is divided. An indicator has none.
+    """
 
     label: Label
     rows: Callable[[slice], NDArray[Any]] | None = None
@@ -134,76 +151,119 @@ def _spline_label(name: str, i: int, columns: int) -> Label:
     return Label(name, f"spline {i + 1}" if columns > 1 else None)
 
 
-def _candidates(term: Term) -> Iterator[_Candidate]:
-    if isinstance(term, Categorical):
-        found = np.flatnonzero(np.bincount(term.codes)).tolist()
-        if len(found) == 1:
-            yield _Candidate(Label(term.name, None, "constant"))
-            return
-        reference = term.reference if term.reference in found else found[0]
-        for code in found:
-            if code == reference:
-                yield _Candidate(Label(term.name, term.levels[code], "reference"))
-            else:
-                yield _Candidate(
-                    Label(term.name, term.levels[code]), partial(_equal, term.codes, code)
-                )
-    elif isinstance(term, Smooth):
-        block = lru_cache(1)(lambda start, stop: term.basis(term.values[term.codes[start:stop]]))
+def _indicators(term: Categorical) -> Iterator[_Candidate]:
+    present = np.flatnonzero(np.bincount(term.codes)).tolist()
+    if len(present) == 1:
+        yield _Candidate(Label(term.name, None, "constant"))
+        return
+    reference = term.reference if term.reference in present else present[0]
+    for code in present:
+        if code == reference:
+            yield _Candidate(Label(term.name, term.levels[code], "reference"))
+        else:
+            yield _Candidate(Label(term.name, term.levels[code]), partial(_equal, term.codes, code))
 
-        def column(i: int, rows: slice) -> Floats:
-            return np.asarray(block(rows.start, rows.stop)[:, i])
 
-        for i in range(width := block(0, 1).shape[1]):
-            yield _Candidate(_spline_label(term.name, i, width), partial(column, i), 1)
-    else:
-        columns = term.values.reshape(len(term.values), -1).T
-        for i, values in enumerate(columns):
-            label = _spline_label(term.name, i, len(columns))
-            scale = float(values.max()) / 2 - float(values.min()) / 2
-            if scale <= 1e-14 * abs(float(values[0])):
-                yield _Candidate(label._replace(role="constant"))
-            else:
-                rows = partial(_looked_up, values, term.codes)
-                yield _Candidate(label, rows, None if values.dtype == bool else scale)
+def _smooth_columns(term: Smooth) -> Iterator[_Candidate]:
+    # The columns of one block are asked for in turn, so its basis is computed once.
+    @lru_cache(1)
+    def block(start: int, stop: int) -> Floats:
+        return term.basis(term.values[term.codes[start:stop]])
+
+    def column(i: int, rows: slice) -> Floats:
+        return block(rows.start, rows.stop)[:, i]
+
+    width = block(0, 1).shape[1]
+    for i in range(width):
+        yield _Candidate(_spline_label(term.name, i, width), partial(column, i), scale=1)
+
+
+def _numeric_columns(term: Numeric) -> Iterator[_Candidate]:
+    columns = term.values.reshape(len(term.values), -1).T
+    for i, values in enumerate(columns):
+        label = _spline_label(term.name, i, len(columns))
+        half_range = float(values.max()) / 2 - float(values.min()) / 2
+        if half_range <= 1e-14 * abs(float(values[0])):
+            yield _Candidate(label._replace(role="constant"))
+        else:
+            rows = partial(_looked_up, values, term.codes)
+            yield _Candidate(label, rows, None if values.dtype == bool else half_range)
+
+
+def _candidates(terms: Sequence[Term], has_intercept: bool) -> Iterator[_Candidate]:
+    if has_intercept:
+        yield _Candidate(Label(INTERCEPT), lambda _: np.ones(1))
+    for term in terms:
+        if isinstance(term, Categorical):
+            yield from _indicators(term)
+        elif isinstance(term, Smooth):
+            yield from _smooth_columns(term)
+        else:
+            yield from _numeric_columns(term)
+
+
+def _filled(rows: int, columns: Sequence[_Candidate], is_exposure: Flags) -> tuple[Floats, Floats]:
+    """The matrix of value / scale - centre, as (n, k), and the k centres."""
+    x = np.empty((rows, len(columns)), order="F")
+    sources = [column.rows for column in columns if column.rows]
+    for block in blocks(x):
+        for values, source in zip(x.T, sources, strict=True):
+            values[block] = source(block)
+    centres = np.zeros(len(columns))
+    for j, (values, column) in enumerate(zip(x.T, columns, strict=True)):
+        if column.scale:
+            values /= column.scale
+            # The exposure is not centred, so that its columns stay 0 at its reference.
+            if not is_exposure[j]:
+                centres[j] = values.mean()
+                values -= centres[j]
+    return x, centres
+
+
+def _refuse_determined_exposure(
+    gram: Floats, terms: Sequence[str], needed: Flags, is_exposure: Flags
+) -> None:
+    """Name the covariates that span a column j of the exposure, if any do.
+
+    The regression of that column on the needed ones, f, has the coefficients G_ff^-1 G_fj.
+    """
+    for j in np.flatnonzero(is_exposure & ~needed):
+        coefficients = np.linalg.solve(gram[np.ix_(needed, needed)], gram[needed, j])
+        used = np.flatnonzero(needed)[abs(coefficients) > 1e-6]
+        blamed = [terms[i] for i in used if not is_exposure[i] and terms[i] != INTERCEPT]
+        if names := ", ".join(dict.fromkeys(blamed)):
+            raise NotEstimableError(
+                f"The covariates ({names}) determine who is vaccinated, so the vaccine's effect "
+                "cannot be told from theirs. Adjust for fewer covariates."
+            )
 
 
 def make_matrix(
     likelihood: Likelihood, rows: int, exposure: Sequence[Term], covariates: Sequence[Term]
 ) -> ModelMatrix:
-    """The model matrix, less the covariates that are constant or collinear."""
-    candidates = [_Candidate(Label(INTERCEPT), lambda _: np.ones(1))] * likelihood.has_intercept
-    candidates += [found for term in (*exposure, *covariates) for found in _candidates(term)]
-    places = np.array([i for i, found in enumerate(candidates) if found.rows], int)
-    terms = np.array([candidates[i].label.term for i in places], object)
-    last = np.isin(terms, [term.name for term in exposure])
-    x, centres = np.empty((rows, len(places)), order="F"), np.zeros(len(places))
-    sources = [found.rows for found in candidates if found.rows]
-    for part in blocks(x):
-        for column, source in zip(x.T, sources, strict=True):
-            column[part] = source(part)
-    for j, (column, i) in enumerate(zip(x.T, places, strict=True)):
-        if scale := candidates[i].scale:
-            column /= scale
-        # The exposure's columns stay 0 at its reference.
-        if scale and not last[j]:
-            centres[j] = column.mean()
-            column -= centres[j]
+    """The model matrix, without the covariates that are constant or collinear."""
+    candidates = list(_candidates([*exposure, *covariates], likelihood.has_intercept))
+    places = np.array([i for i, candidate in enumerate(candidates) if candidate.rows], int)
+    columns = [candidates[i] for i in places]
+    terms = [column.label.term for column in columns]
+    exposure_names = {term.name for term in exposure}
+    is_exposure = np.array([term in exposure_names for term in terms], bool)
+    x, centres = _filled(rows, columns, is_exposure)
+
     # The exposure is tried last, so that a covariate that repeats it is not dropped in silence.
     gram = likelihood.gram(x)
-    needed = _independent(gram, last.argsort(kind="stable"))
-    for j in np.flatnonzero(last & ~needed).tolist():
-        shares = np.linalg.solve(gram[np.ix_(needed, needed)], gram[needed, j])
-        blamed = terms[needed][(abs(shares) > 1e-6) & ~last[needed]]
-        if names := ", ".join(dict.fromkeys(name for name in blamed if name != INTERCEPT)):
-            raise NotEstimableError(
-                f"The covariates ({names}) determine who is vaccinated, so the vaccine's effect "
-                "cannot be told from theirs. Adjust for fewer covariates."
-            )
-    labels, kept = [found.label for found in candidates], needed | last
+    needed = _independent(gram, is_exposure.argsort(kind="stable"))
+    _refuse_determined_exposure(gram, terms, needed, is_exposure)
+    kept = needed | is_exposure
+    labels = [candidate.label for candidate in candidates]
     for i in places[~kept]:
         labels[i] = labels[i]._replace(role="collinear")
+    if not kept.all():
+        x = x.T[kept].T
+
+    # In the terms' own units, coefficient j is beta_j / scale_j, and the intercept is
+    # beta_0 - sum_j centre_j beta_j.
     to_units = np.diag([1 / (candidates[i].scale or 1) for i in places[kept]])
     if likelihood.has_intercept:
         to_units[0] -= centres[kept]
-    return ModelMatrix(x if kept.all() else x.T[kept].T, labels, to_units, needed[kept])
+    return ModelMatrix(x, labels, to_units, needed[kept])

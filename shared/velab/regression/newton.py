@@ -1,9 +1,17 @@
 """Maximum likelihood by Newton's method, taken to its limit where the data are separated.
 
+The coefficients may move only along the columns of D, the `directions`, which is (k, directions).
+With the score U and the curvature I, a step and the fall in deviance that it promises are:
+
+    step = D (D' I D)^-1 D' U
+    gain = U' step
+
 Under separation the likelihood rises for ever along some direction, which makes the outcome of
 certain rows certain and leaves the others alone. The limit is the fit to those others.
 """
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +37,7 @@ class Solution(NamedTuple):
 
     @property
     def free(self) -> Flags:
+        """The coefficients that some direction moves."""
         return np.asarray(self.directions.any(1))
 
 
@@ -44,25 +53,54 @@ def maximise(
     start: Floats | None = None,
     deviance_only: bool = False,
 ) -> Solution:
-    """The coefficients move along the columns of `directions`, each of which `x` informs. A
-    coefficient that none of them moves stays as it is in `start`."""
+    """The maximum along the columns of `directions`, each of which `x` must inform.
+
+    A coefficient that no direction moves stays as it is in `start`. With `deviance_only`, the fit
+    ends as soon as its deviance is good enough for a test.
+    """
     held = np.zeros(x.shape[1]) if start is None else np.where(directions.any(1), 0, start)
     while True:
-        tries = [(start, 0.0)] if start is not None else []
-        for beta, damping in (*tries, *((None, damping) for damping in DAMPING)):
-            if beta is None:
-                beta = np.where(directions.any(1), likelihood.start(x), held)
+        for beta, damping in _attempts(likelihood, x, directions, start, held):
             if top := _climb(likelihood, x, beta, directions, damping, deviance_only):
                 break
         else:
             raise NotEstimableError(NO_CONVERGENCE)
         if isinstance(top, Point):
-            for beta in likelihood.other_starts(x, top.beta, directions):
-                other = _climb(likelihood, x, beta, directions, 0, deviance_only)
-                if isinstance(other, Point) and other.deviance < top.deviance - 1e-8:
-                    top = other
-            return Solution(top, likelihood, directions)
-        likelihood, start, directions = top, None, informed(top, x, directions)
+            break
+        # The data are separated, so the fit begins again with the limiting likelihood.
+        likelihood = top
+        directions = informed(likelihood, x, directions)
+        start = None
+    for beta in likelihood.other_starts(x, top.beta, directions):
+        other = _climb(likelihood, x, beta, directions, 0, deviance_only)
+        if isinstance(other, Point) and other.deviance < top.deviance - 1e-8:
+            top = other
+    return Solution(top, likelihood, directions)
+
+
+def _attempts(
+    likelihood: Likelihood, x: Floats, directions: Floats, start: Floats | None, held: Floats
+) -> Iterator[tuple[Floats, float]]:
+    """The coefficients to start from and the damping, in the order in which they are tried."""
+    if start is not None:
+        yield start, 0
+    usual_start = np.where(directions.any(1), likelihood.start(x), held)
+    for damping in DAMPING:
+        yield usual_start, damping
+
+
+def _newton_step(point: Point, directions: Floats, damping: float) -> Floats | None:
+    """The step from `point`, or None if the curvature there does not give one."""
+    if not math.isfinite(point.deviance + point.curvature.sum()):
+        return None
+    curvature = directions.T @ point.curvature @ directions
+    if damping:
+        curvature += damping * curvature.diagonal().max(initial=0) * np.eye(len(curvature))
+    try:
+        move = np.linalg.solve(curvature, point.score @ directions)
+    except np.linalg.LinAlgError:
+        return None
+    return directions @ move if np.isfinite(move).all() else None
 
 
 def _climb(
@@ -73,39 +111,44 @@ def _climb(
     damping: float,
     deviance_only: bool,
 ) -> Point | Likelihood | None:
-    """The maximum, or else the likelihood that this one tends to. None if neither is found."""
+    """The maximum, or else the likelihood that this one tends to, or None if neither is found."""
     point = likelihood.at(x, beta)
     for _ in range(MOST_STEPS):
-        if not np.isfinite(point.deviance + point.curvature.sum()):
+        step = _newton_step(point, directions, damping)
+        if step is None:
             return None
-        curvature = directions.T @ point.curvature @ directions
-        ridge = damping * curvature.diagonal().max(initial=0) * np.eye(len(curvature))
-        try:
-            move = np.linalg.solve(curvature + ridge, point.score @ directions)
-        except np.linalg.LinAlgError:
-            return None
-        if not np.isfinite(move).all():
-            return None
-        step = directions @ move
         change = x @ step
-        if not np.isfinite(longest := max(change.max(), -change.min())):
+        longest = max(change.max(), -change.min())
+        if not math.isfinite(longest):
             return None
         limit = likelihood.limit(x, point, step, change)
         if limit and informed(limit, x, directions).shape != directions.shape:
             return limit
         gain = abs(float(point.score @ step))
-        # A short step's gain is known, to within a share of a third of the step's length. So a P
-        # value has six good digits in a small study, and at least three in any.
-        near = deviance_only and likelihood.concave and longest < 0.1
-        near = near and gain * longest < min(max(1e-6, 2e-9 * len(x)), 2e-3)
-        if near or longest < likelihood.tolerance:
-            return point._replace(beta=point.beta + step, deviance=point.deviance - gain)
-        # Armijo's rule: a step that gains next to nothing has jumped across the maximum.
-        size = likelihood.stride(x, point.beta, change)
-        ceiling = point.deviance + 1e-11 * (1 + abs(point.deviance))
-        while not (tried := likelihood.at(x, point.beta + size * step)).deviance <= (
-            ceiling - size * gain / 2
-        ):
-            size /= 2
-        point = tried
+        is_last = longest < likelihood.tolerance
+        if deviance_only and likelihood.concave and longest < 0.1:
+            # The relative error of a short step's gain is below a third of the step's length. So
+            # a P value has six good digits in a small study, and at least three in any.
+            allowed_error = min(max(1e-6, 2e-9 * len(x)), 2e-3)
+            is_last = is_last or gain * longest < allowed_error
+        if is_last:
+            return Point(point.beta + step, point.deviance - gain, point.score, point.curvature)
+        point = _advance(likelihood, x, point, step, gain, likelihood.stride(x, point.beta, change))
     return None
+
+
+def _advance(
+    likelihood: Likelihood, x: Floats, point: Point, step: Floats, gain: float, share: float
+) -> Point:
+    """Take a `share` of the step. By Armijo's rule, halve the share until:
+
+        deviance(beta + share x step) <= deviance(beta) - share x gain / 2
+
+    A step that gains less than that has jumped across the maximum.
+    """
+    ceiling = point.deviance + 1e-11 * (1 + abs(point.deviance))
+    while True:
+        tried = likelihood.at(x, point.beta + share * step)
+        if tried.deviance <= ceiling - share * gain / 2:
+            return tried
+        share /= 2

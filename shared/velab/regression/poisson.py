@@ -1,4 +1,11 @@
-"""The Poisson likelihood of events in person-time."""
+"""The Poisson likelihood of events in person-time, as R's `glm` with the offset log(time).
+
+Row i has y_i events, and expects mu_i = time_i exp(x_i' beta).
+
+    log L = sum_i (y_i x_i' beta - mu_i)
+    U = sum_i (y_i - mu_i) x_i
+    I = sum_i mu_i x_i x_i'
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -22,11 +29,14 @@ class Poisson(Likelihood):
         return np.asarray(self.time[rows] * np.exp((x[rows] @ beta).clip(max=300)))
 
     def at(self, x: Floats, beta: Floats) -> Point:
-        deviance, score, curvature = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        deviance = 0.0
+        score = np.zeros(len(beta))
+        curvature = np.zeros((len(beta), len(beta)))
         for rows in blocks(x):
-            expected, observed = self._expected(x, beta, rows), self.events[rows] @ x[rows]
-            deviance += 2 * float(expected.sum() - observed @ beta)
-            score += observed - expected @ x[rows]
+            expected = self._expected(x, beta, rows)
+            x_of_events = self.events[rows] @ x[rows]
+            deviance += 2 * float(expected.sum() - x_of_events @ beta)
+            score += x_of_events - expected @ x[rows]
             curvature += weighted_gram(x[rows], expected)
         return Point(beta, deviance, score, curvature)
 
@@ -42,7 +52,7 @@ class Poisson(Likelihood):
         return beta
 
     def limit(self, x: Floats, point: Point, step: Floats, change: Floats) -> Self | None:
-        """The rate of some rows without events falls for ever, and no other row moves."""
+        """There is a limit if the rate falls in some rows without events, and no other moves."""
         change = change * (self.time + self.events > 0)
         if change.min() > -0.5 or change.max() > 1e-6 or change[self.events > 0].min() < -1e-6:
             return None

@@ -1,4 +1,9 @@
-"""Variances that rest on the spread of the rows' scores, and not on the model."""
+"""Variances that rest on the spread of the rows' scores, and not on the model.
+
+    covariance = I^-1 meat I^-1
+
+The meat is (k, k). It is made from `scores`, (n, k), whose row u_i is row i's share of the score.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,11 +21,12 @@ class SurveyDesign(NamedTuple):
     units: float
 
     def meat(self, scores: Floats) -> Floats:
+        """meat = units / (units - 1) x sum_i u_i u_i' / counts_i. This overwrites `scores`."""
         scores /= np.sqrt(self.counts)[:, None]
         return self.units / max(self.units - 1, 1) * (scores.T @ scores)
 
     def degrees_of_freedom(self, residual: int) -> tuple[float, float]:
-        """For Wald's tests and limits, and for the working likelihood-ratio test."""
+        """The first is for Wald's tests and limits. The second is for Rao and Scott's test."""
         return residual, residual
 
 
@@ -35,8 +41,13 @@ class Clusters(NamedTuple):
         return int(np.count_nonzero(np.bincount(self.codes)))
 
     def meat(self, scores: Floats) -> Floats:
-        sums, number = np.array([np.bincount(self.codes, x) for x in scores.T]), self.number
-        return np.asarray(sums @ sums.T * (number / max(number - 1, 1) if self.corrected else 1))
+        """meat = G / (G - 1) x sum_g s_g s_g', where s_g is the sum of u_i in cluster g of G."""
+        sums = np.array([np.bincount(self.codes, column) for column in scores.T])
+        meat: Floats = sums @ sums.T
+        if self.corrected:
+            clusters = self.number
+            meat *= clusters / max(clusters - 1, 1)
+        return meat
 
     def degrees_of_freedom(self, residual: int) -> tuple[float, float]:
         return math.inf, self.number - 1

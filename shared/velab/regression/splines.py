@@ -11,7 +11,13 @@ _BLOCK = 2**14
 
 
 def _b_splines(x: Floats, knots: Floats) -> Floats:
-    """The cubic B-splines, by the recursion of Cox and de Boor."""
+    """The cubic B-splines, by the recursion of Cox and de Boor. The result is (n, knots - 4).
+
+    At degree 0, B_j is 1 from the knot t_j up to t_(j+1), and 0 elsewhere. At degree d:
+
+        rising_j = (x - t_j) / (t_(j+d) - t_j)
+        B_j = rising_j B_j + (1 - rising_(j+1)) B_(j+1),  from the B of degree d - 1
+    """
     interval = np.minimum(knots.searchsorted(x, "right"), len(knots) - 4) - 1
     basis = (interval[:, None] == np.arange(len(knots) - 1)).astype(float)
     for degree in (1, 2, 3):
@@ -21,30 +27,41 @@ def _b_splines(x: Floats, knots: Floats) -> Floats:
     return np.asarray(basis)
 
 
-def natural_spline(values: Floats, frequencies: Floats, df: int) -> Callable[[Floats], Floats]:
-    """What gives the basis at points within the range of `values`, which are distinct and rising.
+def _curvature_at_end(nearest: float, next_nearest: float) -> list[float]:
+    """Up to a factor, the second derivatives at one end of the three B-splines next to it.
 
-    Knots lie at quantiles. One that falls on the least or greatest value is left out.
+    The arguments are the distances from that end to the two nearest other knots.
     """
-    low, high = values[0], values[-1]
+    return [1 / nearest, -1 / nearest - 1 / next_nearest, 1 / next_nearest]
+
+
+def natural_spline(values: Floats, frequencies: Floats, df: int) -> Callable[[Floats], Floats]:
+    """A function that gives the basis at any points within the range of `values`.
+
+    The `values` are distinct and rising. Knots lie at quantiles. A knot that falls on the least or
+    greatest value is left out.
+    """
+    low = values[0]
+    high = values[-1]
     if low == high:
         return lambda at: np.zeros((len(at), 1))
     inner = quantiles(values, frequencies, np.arange(1, df) / df)
     inner = inner[(inner > low) & (inner < high)]
     knots = (np.r_[[low] * 4, inner, [high] * 4] - low) / (high - low)
-    # Up to a factor, each B-spline's second derivative at the two ends, where the sum's must be 0.
+    # A natural spline has a second derivative of 0 at both ends. The two columns of `curvature`
+    # hold each B-spline's second derivative there, up to a factor.
     curvature = np.zeros((len(knots) - 4, 2))
-    near, far = 1 / knots[4], 1 / knots[5]
-    curvature[:3, 0] = near, -near - far, far
-    near, far = 1 / (1 - knots[-5]), 1 / (1 - knots[-6])
-    curvature[-3:, 1] = far, -near - far, near
-    straight = np.linalg.qr(curvature[1:], mode="complete").Q[:, 2:]
+    curvature[:3, 0] = _curvature_at_end(knots[4], knots[5])
+    curvature[-3:, 1] = _curvature_at_end(1 - knots[-5], 1 - knots[-6])[::-1]
+    # The first B-spline makes way for the intercept. The columns of `natural` are the sums of the
+    # others that are orthogonal to both columns of `curvature`.
+    natural = np.linalg.qr(curvature[1:], mode="complete").Q[:, 2:]
 
     def basis(at: Floats) -> Floats:
-        columns = np.empty((len(at), straight.shape[1]), order="F")
+        columns = np.empty((len(at), natural.shape[1]), order="F")
         for first in range(0, len(at), _BLOCK):
             rows = slice(first, first + _BLOCK)
-            columns[rows] = _b_splines((at[rows] - low) / (high - low), knots)[:, 1:] @ straight
+            columns[rows] = _b_splines((at[rows] - low) / (high - low), knots)[:, 1:] @ natural
         return columns
 
     return basis

@@ -11,36 +11,54 @@ from velab.regression.logistic import Logistic, expit
 
 
 def standardised(fit: Fit, exposure: Flags, exposed: Floats) -> Effect:
-    """The row `exposed` of the model matrix against the reference, in the columns of `exposure`.
-    The mean is over the weighted rows, and the delta method takes them as fixed."""
-    whole, x = fit.likelihood, fit.matrix.x
-    assert isinstance(whole, Logistic)
-    shares, risks, gradients = whole.weights / whole.weights.sum(), [], []
+    """The risk ratio of the row `exposed` against the reference, in the columns of `exposure`.
+
+    Row i has the share s_i of the weights. With its exposure set to one status, it becomes z_i and
+    has the risk p_i = expit(z_i' beta). For each of the two statuses:
+
+        R = sum_i s_i p_i
+        d log R / d beta = sum_i s_i p_i (1 - p_i) z_i / R
+
+    The risk ratio is R_exposed / R_reference. The delta method takes the rows as fixed.
+    """
+    likelihood = fit.likelihood
+    assert isinstance(likelihood, Logistic)
+    x = fit.matrix.x
+    shares = likelihood.weights / likelihood.weights.sum()
+    mean_risks = []
+    gradients = []
     for status in (exposed, np.zeros(len(exposure))):
         risk = expit(x @ (fit.beta * ~exposure) + status @ fit.beta)
         if fit.drifts.size:
             risk = _in_the_limit(fit, exposure, status, risk)
-        slopes = shares * risk * (1 - risk)
-        risks.append(float(shares @ risk))
-        if not risks[-1] > 0:
+        mean_risk = float(shares @ risk)
+        if not mean_risk > 0:
             return Effect()
-        gradients.append((slopes @ x * ~exposure + status * slopes.sum()) / risks[-1])
-    return fit.delta(math.log(risks[0] / risks[1]), gradients[0] - gradients[1])
+        slopes = shares * risk * (1 - risk)
+        mean_risks.append(mean_risk)
+        gradients.append((slopes @ x * ~exposure + status * slopes.sum()) / mean_risk)
+    return fit.delta(math.log(mean_risks[0] / mean_risks[1]), gradients[0] - gradients[1])
 
 
 def _in_the_limit(fit: Fit, exposure: Flags, status: Floats, risk: Floats) -> Floats:
-    """Under separation, someone given this `status` has the outcome of the separated rows that
-    drift as they then would. The risk is NaN if there are no such rows."""
-    x, whole = fit.matrix.x, fit.likelihood
-    assert isinstance(whole, Logistic)
-    case = whole.sign > 0
-    arm = case[(x[:, exposure] == status[exposure]).all(1)]
-    if len(arm) and (arm.all() or not arm.any()):
-        return np.full(len(x), float(arm[0]))
+    """Each row's risk with this `status`, when the data are separated.
+
+    If the row's log odds would then drift to infinity, it takes the outcome of the observed rows
+    that drift in the same way. Its risk is NaN if there are no such rows.
+    """
+    likelihood = fit.likelihood
+    assert isinstance(likelihood, Logistic)
+    x = fit.matrix.x
+    case = likelihood.sign > 0
+    case_in_arm = case[(x[:, exposure] == status[exposure]).all(1)]
+    if len(case_in_arm) and (case_in_arm.all() or not case_in_arm.any()):
+        return np.full(len(x), float(case_in_arm[0]))
     # One irrational mix of the directions tells rows apart as well as all of them do.
-    drift = fit.drifts @ np.log(np.arange(fit.drifts.shape[1]) + math.pi)
-    own, supposed = x @ drift, x @ (drift * ~exposure) + status @ drift
-    order = own.argsort()
-    twin = order[np.searchsorted(own[order], supposed - 1e-7).clip(max=len(x) - 1)]
-    certain = np.where(abs(own[twin] - supposed) < 1e-7, case[twin], np.nan)
-    return np.where(abs(supposed) < 1e-7, risk, certain)
+    direction = fit.drifts @ np.log(np.arange(fit.drifts.shape[1]) + math.pi)
+    observed_drift = x @ direction
+    supposed_drift = x @ (direction * ~exposure) + status @ direction
+    order = observed_drift.argsort()
+    places = np.searchsorted(observed_drift[order], supposed_drift - 1e-7)
+    twin = order[places.clip(max=len(x) - 1)]
+    certain = np.where(abs(observed_drift[twin] - supposed_drift) < 1e-7, case[twin], np.nan)
+    return np.where(abs(supposed_drift) < 1e-7, risk, certain)
