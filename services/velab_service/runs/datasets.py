@@ -20,6 +20,7 @@ from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 from velab_service.runs.records import as_json, check_replay
 from velab_service.store import datasets, leftovers, usage
+from velab_service.store.database import lock_owner
 from velab_service.store.schema import Row, new_id
 
 log = logging.getLogger(__name__)
@@ -120,7 +121,7 @@ def _add(
         _stored_form(dataset) as (content, digest),
         backend.database.write(adding=True) as connection,
     ):
-        datasets.lock_owner(connection, owner)
+        lock_owner(connection, owner, "datasets")
         if key and (earlier := datasets.find(connection, owner, idempotency_key=key)):
             check_replay(earlier, [fingerprint], "file")
             return Added(StoredDataset.of(earlier), is_replay=True)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import sqlalchemy as sa
 from sqlalchemy import exc
@@ -21,6 +21,8 @@ from velab_service.store.room import Room
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _TRUSTED_SECONDS = 0.1
 _OLDEST_SQLITE = (3, 35)  # The first with RETURNING.
+# What precedes the owner in each lock's key. Servers of two releases must agree on these.
+_OWNER_LOCKS = {"counts": (), "datasets": (1,)}
 _END_FROZEN = sa.text("""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE application_name = 'velab' AND datname = current_database() AND usename = current_user
@@ -155,10 +157,17 @@ def insert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sq
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def lock_owner(connection: sa.Connection, owner: str) -> None:
-    """Others who ask for this wait until the transaction ends. SQLite has one writer anyway."""
+def lock_owner(connection: sa.Connection, owner: str, what: Literal["counts", "datasets"]) -> None:
+    """Make others who ask for the same lock wait until this transaction ends.
+
+    The lock `counts` keeps an owner's numbers of active runs and of webhooks true while one is
+    added. The lock `datasets` makes uploads and deletions take turns, so that no upload shares
+    blobs that are being removed. They are separate, so that a submission never waits for a long
+    upload. No transaction takes both, so they need no order. SQLite has only one writer anyway.
+    """
     if connection.dialect.name == "postgresql":
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.func.hashtext(owner))))
+        lock = sa.func.pg_advisory_xact_lock(*_OWNER_LOCKS[what], sa.func.hashtext(owner))
+        connection.execute(sa.select(lock))
 
 
 def read_blob(connection: sa.Connection, query: sa.Select[Any]) -> bytes | None:

@@ -16,13 +16,12 @@ from typing import IO, Any
 import sqlalchemy as sa
 
 from velab_service.store.blobs import delete_some
-from velab_service.store.database import read_blob
+from velab_service.store.database import lock_owner, read_blob
 from velab_service.store.schema import Row, dataset_blobs, datasets, now, run_datasets
 
 EXISTS = datasets.c.status.in_(("kept", "draft"))
 IS_DRAFT = datasets.c.status == "draft"
 _BLOB_BYTES = 2**23
-_SHARING_LOCK = 1
 
 
 class InUseError(Exception):
@@ -33,17 +32,10 @@ class GoneError(Exception):
     """The dataset was deleted while it was being read."""
 
 
-def lock_owner(connection: sa.Connection, owner: str) -> None:
-    """An owner's uploads and deletions take turns, so none shares blobs that are being removed."""
-    if connection.dialect.name == "postgresql":
-        lock = sa.func.pg_advisory_xact_lock(_SHARING_LOCK, sa.func.hashtext(owner))
-        connection.execute(sa.select(lock))
-
-
 def add(
     connection: sa.Connection, owner: str, content: IO[bytes], digest: str, **values: Any
 ) -> None:
-    """Insert a dataset of an owner who is locked."""
+    """Insert a dataset. The caller holds the owner's lock `datasets`."""
     holder_id = connection.scalar(sa.select(datasets.c.id).filter_by(owner=owner, digest=digest))
     length, size = content.seek(0, io.SEEK_END), len(values["description"])
     starts = range(0, length, _BLOB_BYTES)
@@ -116,7 +108,7 @@ def delete(
     connection: sa.Connection, owner: str, dataset_id: str, *conditions: sa.ColumnElement[bool]
 ) -> str | None:
     """Delete a dataset, if there is one. Returns the id of the holder of its blobs."""
-    lock_owner(connection, owner)
+    lock_owner(connection, owner, "datasets")
     hide = datasets.update().filter_by(id=dataset_id, owner=owner).where(EXISTS, *conditions)
     hide = hide.values(status="held", idempotency_key=None, fingerprint=None, sha256=None)
     row = connection.execute(hide.values(_described("")).returning(datasets.c.holder_id)).first()

@@ -125,7 +125,7 @@ def active_chunks(connection: sa.Connection) -> int:
 
 def count_active(connection: sa.Connection, owner: str) -> int:
     """The owner's other submissions wait until this transaction ends, so the count stays true."""
-    lock_owner(connection, owner)
+    lock_owner(connection, owner, "counts")
     query = sa.select(sa.func.count()).select_from(runs).where(IS_ACTIVE, runs.c.owner == owner)
     return connection.execute(query).scalar_one()
 

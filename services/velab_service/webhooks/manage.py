@@ -80,7 +80,7 @@ def create_webhook(backend: Backend, owner: str, url: str, key: str) -> NewWebho
     allowed_url(url, backend.settings)
     most = backend.settings.max_webhooks
     with backend.database.write() as connection:
-        lock_owner(connection, owner)
+        lock_owner(connection, owner, "counts")
         if row := webhooks.by_idempotency_key(connection, owner, key):
             check_replay(row, [url], "URL")
         elif webhooks.count(connection, owner) >= most:
