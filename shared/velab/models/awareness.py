@@ -2,16 +2,53 @@
 
 import numpy as np
 
-from velab.arrays import Floats
-from velab.models.declarations import Parameter, probability, ratio
+from velab.arrays import Flags, Floats
+from velab.models.declarations import ALMOST_ONE, Formula, Formulas, Parameter, probability, ratio
 
 LowHigh = tuple[Floats, Floats]
 
 
-def over_average(h: Floats, rr: Floats) -> LowHigh:
-    """The low and high groups' risks over the population's. An empty group's is 0."""
-    average = 1 - h + h * rr
-    return np.where(h < 1, 1 / average, 0), np.where(h < 1, rr * (h > 0) / average, 1)
+class AwarenessGroups(Formulas):
+    """The formulas of the two groups. A model declares the parameters, in its own order."""
+
+    high_awareness: Parameter
+    coverage_low: Parameter
+    coverage_high: Parameter
+    rr_care: Parameter
+
+    @Formula
+    def takers(self) -> LowHigh:
+        """The shares of the population that are in each group and take the vaccine."""
+        h = self.high_awareness
+        return (1 - h) * self.coverage_low, h * self.coverage_high
+
+    @Formula
+    def refusers(self) -> LowHigh:
+        """The shares of the population that are in each group and do not take it."""
+        h = self.high_awareness
+        return (1 - h) * (1 - self.coverage_low), h * (1 - self.coverage_high)
+
+    def over_average(self, rr: Floats) -> LowHigh:
+        """Each group's risk over the population's, if the high group has `rr` times the risk.
+
+        With the share h in the high group, they are 1 / (1 - h + h rr) and rr / (1 - h + h rr).
+        An empty group's is 0.
+        """
+        h = self.high_awareness
+        average = 1 - h + h * rr
+        low = np.where(h < 1, 1 / average, 0)
+        high = np.where(h < 1, rr * (h > 0) / average, 1)
+        return low, high
+
+    def risk_by_group(self, average_risk: Floats, rr: Floats) -> LowHigh:
+        low, high = self.over_average(rr)
+        return average_risk * low, average_risk * high
+
+    def care_above_one(self, care_low: Floats, care_high: Floats) -> Flags:
+        """Where `rr_care` takes the probability of care above 1, in a group that has people."""
+        h = self.high_awareness
+        highest: Floats = np.maximum(care_low * (h < 1), care_high * (h > 0))
+        return highest * self.rr_care > ALMOST_ONE
 
 
 def by_awareness(label: str, meaning: str, low: float, high: float) -> tuple[Parameter, Parameter]:

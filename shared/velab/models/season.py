@@ -6,7 +6,7 @@ import numpy as np
 
 from velab.arrays import ROUNDING, Flags, Floats
 from velab.models.base import Model
-from velab.models.declarations import ALMOST_ONE, Formula, Impossible, Output, Undefined
+from velab.models.declarations import Formula, Impossible, Output, Undefined
 from velab.models.season_weeks import SeasonWeeks, Sums
 
 # For each suffix of an output: the end of its label, and of its meaning.
@@ -62,10 +62,10 @@ class Season(SeasonWeeks):
         return 1 - x.hazard_above / x.hazard_below
 
     def _cohort(self, part: str) -> Floats:
-        x, vaccinated = self.cohort.parts[part], self.coverage * self.cohort.pair[0]
-        return 1 - x.cases_v / vaccinated / (
-            x.exposure * self.positives_never / self.never_vaccinated
-        )
+        sums = self.cohort.parts[part]
+        risk_v = sums.cases_v / (self.coverage * self.cohort.pair[0])
+        risk_u = sums.exposure * self.positives_never / self.never_vaccinated
+        return 1 - risk_v / risk_u
 
     ve_true, ve_true_early, ve_true_late, ve_true_recent, ve_true_distant = _in_parts(
         "True VE per exposure",
@@ -180,9 +180,7 @@ class Season(SeasonWeeks):
         "rr_care x care_low or care_high, is above 1."
     )
     def too_much_care(self) -> Flags:
-        h = self.high_awareness
-        most: Floats = np.maximum(self.care_low * (h < 1), self.care_high * (h > 0))
-        return most * self.rr_care > ALMOST_ONE
+        return self.care_above_one(self.care_low, self.care_high)
 
     @Undefined("nobody is vaccinated", *_OBSERVED, "ve_programme")
     def nobody_vaccinated(self) -> Flags:

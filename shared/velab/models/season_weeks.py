@@ -16,11 +16,11 @@ from velab.models.awareness import (
     RR_FLU,
     RR_NONFLU,
     RR_VACCINE_NONFLU,
+    AwarenessGroups,
     LowHigh,
     by_awareness,
-    over_average,
 )
-from velab.models.declarations import Formula, Formulas, Parameter, probability
+from velab.models.declarations import Formula, Parameter, probability
 
 if TYPE_CHECKING:
     from velab.models.season_kernel import Curves
@@ -79,7 +79,7 @@ def _weeks(label: str, meaning: str, default: float, most: float, least: float =
     return Parameter(label, meaning, "weeks", default=default, minimum=least, maximum=most)
 
 
-class SeasonWeeks(Formulas):
+class SeasonWeeks(AwarenessGroups):
     cost = 1000
     width = 64
 
@@ -139,18 +139,7 @@ class SeasonWeeks(Formulas):
 
     @Formula
     def attack(self) -> LowHigh:
-        low, high = over_average(self.high_awareness, self.rr_flu)
-        return self.attack_rate * low, self.attack_rate * high
-
-    @Formula
-    def takers(self) -> LowHigh:
-        h = self.high_awareness
-        return (1 - h) * self.coverage_low, h * self.coverage_high
-
-    @Formula
-    def refusers(self) -> LowHigh:
-        h = self.high_awareness
-        return (1 - h) * (1 - self.coverage_low), h * (1 - self.coverage_high)
+        return self.risk_by_group(self.attack_rate, self.rr_flu)
 
     @Formula
     def coverage(self) -> Floats:
@@ -165,7 +154,7 @@ class SeasonWeeks(Formulas):
 
     def negatives(self, groups: LowHigh) -> Floats:
         """In one week."""
-        low, high = over_average(self.high_awareness, self.rr_nonflu)
+        low, high = self.over_average(self.rr_nonflu)
         tested = groups[0] * self.care_low * low + groups[1] * self.care_high * high
         return self.nonflu_rate * tested
 
@@ -229,7 +218,9 @@ class SeasonWeeks(Formulas):
 
     @Formula
     def risks_protected(self) -> LowHigh:
-        ratio, (low, high) = weekly(self.hazard_ratio), self.log_escapes
+        """The week's risk while protected, which is 1 - (1 - risk)^hazard_ratio."""
+        ratio = weekly(self.hazard_ratio)
+        low, high = self.log_escapes
         risk = -np.expm1(ratio * low)
         return risk, risk if low is high else -np.expm1(ratio * high)
 
@@ -242,15 +233,14 @@ class SeasonWeeks(Formulas):
         from velab.models.season_kernel import NUMBERS, Curves
 
         curves = [self.doses, self.epidemic, self.past, *self.risks, *self.risks_protected]
-        start, end = (self.peak_week + side * self.study_weeks / 2 for side in (-1, 1))
         single = {
             "responding": self.responding,
             "waning": self.waning,
             "rr_care": self.rr_care,
             "recent": recent,
-            "start": start,
+            "start": self.peak_week - self.study_weeks / 2,
             "peak": self.peak_week,
-            "end": end,
+            "end": self.peak_week + self.study_weeks / 2,
             "controls_v": self.controls_v,
         }
         pairs = {
@@ -266,11 +256,13 @@ class SeasonWeeks(Formulas):
         }
         shapes = {np.shape(x) for x in chain(single.values(), *pairs.values())}
         shape = np.broadcast_shapes(*shapes, *{x.shape[:-1] for x in curves})
-        numbers, rows = np.empty(shape, NUMBERS), np.empty((*shape, len(curves)), np.int64)
+        numbers = np.empty(shape, NUMBERS)
         for name, value in single.items():
             numbers[name] = value
-        for name, pair in pairs.items():
-            numbers[name][..., 0], numbers[name][..., 1] = pair
+        for name, (first, second) in pairs.items():
+            numbers[name][..., 0] = first
+            numbers[name][..., 1] = second
+        rows = np.empty((*shape, len(curves)), np.int64)
         for i, curve in enumerate(curves):
             rows[..., i] = np.arange(math.prod(curve.shape[:-1])).reshape(curve.shape[:-1])
         flat = Curves(*(np.ascontiguousarray(x).reshape(-1, x.shape[-1]) for x in curves))
@@ -280,12 +272,15 @@ class SeasonWeeks(Formulas):
         from velab.models import season_kernel
 
         shape, arguments = self._arguments(self.recent_weeks if who == "BANDS" else 0)
-        parts, pairs = np.zeros((*shape, 2, len(Sums._fields))), np.empty((*shape, 2))
+        parts = np.zeros((*shape, 2, len(Sums._fields)))
+        pairs = np.empty((*shape, 2))
         flat = parts.reshape(-1, 2, len(Sums._fields))
         season_kernel.sums(flat, pairs.reshape(-1, 2), *arguments, getattr(season_kernel, who))
         first, second = np.ascontiguousarray(np.moveaxis(parts, (-2, -1), (0, 1)))
-        found = zip(suffixes, (first, second, first + second), strict=False)
-        return Followed({suffix: Sums(*x) for suffix, x in found}, (pairs[..., 0], pairs[..., 1]))
+        # A third suffix, if there is one, is for both parts together.
+        by_suffix = zip(suffixes, (first, second, first + second), strict=False)
+        sums = {suffix: Sums(*values) for suffix, values in by_suffix}
+        return Followed(sums, (pairs[..., 0], pairs[..., 1]))
 
     @Formula
     def everyone(self) -> Followed:

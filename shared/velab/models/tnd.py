@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from velab.arrays import ROUNDING, TINY, Flags, Floats
-from velab.models.awareness import over_average
+from velab.models.awareness import AwarenessGroups, LowHigh
 from velab.models.base import Model
 from velab.models.declarations import (
     ALMOST_ONE,
@@ -27,6 +27,8 @@ from velab.models.tnd_setting import TndSetting
 # Vaccinated and unvaccinated cases, then vaccinated and unvaccinated controls.
 Cells = tuple[Floats, Floats, Floats, Floats]
 
+_NOBODY = np.zeros(())
+
 
 def _is_one(factor: Floats) -> bool:
     return not factor.ndim and bool(factor == 1)
@@ -37,14 +39,14 @@ def _times(values: Floats, factor: Floats) -> Floats:
 
 
 def _classified(
-    own: Floats, accuracy: Floats, other: Callable[[], Floats], other_accuracy: Floats
+    members: Floats, accuracy: Floats, other: Callable[[], Floats], other_accuracy: Floats
 ) -> Floats:
     """Those put in a class: its own members classed rightly, and the other's wrongly.
 
     A fixed accuracy of 1 is skipped, so that the result does not take on the other's axes.
     """
-    own = _times(own, accuracy)
-    return own if _is_one(other_accuracy) else own + (1 - other_accuracy) * other()
+    rightly = _times(members, accuracy)
+    return rightly if _is_one(other_accuracy) else rightly + (1 - other_accuracy) * other()
 
 
 def _above_one(a: Floats, b: Floats) -> Flags:
@@ -63,33 +65,21 @@ class _TrueVe(Formulas):
     ve = effectiveness("VE", "The true VE against symptomatic influenza. May be negative.", 0.5)
 
 
-class Tnd(TndSetting, _TrueVe):
+class Tnd(TndSetting, _TrueVe, AwarenessGroups):
     hints = dict.fromkeys(
         ("coverage", "positivity"),
         'To size a study from the coverage and positivity, use the model "tnd_simple".',
     )
 
-    # The four groups, and their risks as (low, high) awareness.
+    # The risks, as (low, high) awareness.
 
     @Formula
-    def groups_v(self) -> tuple[Floats, Floats]:
-        h = self.high_awareness
-        return (1 - h) * self.coverage_low, h * self.coverage_high
+    def flu_u(self) -> LowHigh:
+        return self.risk_by_group(self.flu_risk, self.rr_flu)
 
     @Formula
-    def groups_u(self) -> tuple[Floats, Floats]:
-        h = self.high_awareness
-        return (1 - h) * (1 - self.coverage_low), h * (1 - self.coverage_high)
-
-    @Formula
-    def flu_u(self) -> tuple[Floats, Floats]:
-        low, high = over_average(self.high_awareness, self.rr_flu)
-        return self.flu_risk * low, self.flu_risk * high
-
-    @Formula
-    def nonflu_without_vaccines(self) -> tuple[Floats, Floats]:
-        low, high = over_average(self.high_awareness, self.rr_nonflu)
-        return self.nonflu_risk * low, self.nonflu_risk * high
+    def nonflu_without_vaccines(self) -> LowHigh:
+        return self.risk_by_group(self.nonflu_risk, self.rr_nonflu)
 
     @Formula
     def nonflu_left_v(self) -> Floats:
@@ -102,26 +92,26 @@ class Tnd(TndSetting, _TrueVe):
         return 1 - self.other_share * self.other_ve * self.other_coverage_unvaccinated
 
     @Formula
-    def flu_v(self) -> tuple[Floats, Floats]:
+    def flu_v(self) -> LowHigh:
         return self.flu_u[0] * (1 - self.ve), self.flu_u[1] * (1 - self.ve)
 
     @Formula
-    def nonflu_v(self) -> tuple[Floats, Floats]:
+    def nonflu_v(self) -> LowHigh:
         low, high = self.nonflu_without_vaccines
         return low * self.nonflu_left_v, high * self.nonflu_left_v
 
     @Formula
-    def nonflu_u(self) -> tuple[Floats, Floats]:
+    def nonflu_u(self) -> LowHigh:
         low, high = self.nonflu_without_vaccines
         return _times(low, self.nonflu_left_u), _times(high, self.nonflu_left_u)
 
     # Who seeks care, and who is not ill.
 
-    def _with_flu(self, groups: tuple[Floats, Floats]) -> Floats:
+    def _with_flu(self, groups: LowHigh) -> Floats:
         low, high = self.flu_u
         return groups[0] * self.care_flu_low * low + groups[1] * self.care_flu_high * high
 
-    def _with_nonflu(self, groups: tuple[Floats, Floats]) -> Floats:
+    def _with_nonflu(self, groups: LowHigh) -> Floats:
         low, high = self.nonflu_without_vaccines
         return groups[0] * self.care_nonflu_low * low + groups[1] * self.care_nonflu_high * high
 
@@ -132,7 +122,7 @@ class Tnd(TndSetting, _TrueVe):
 
     @Formula
     def attending_flu_v_without_effect(self) -> Floats:
-        return self._with_flu(self.groups_v)
+        return self._with_flu(self.takers)
 
     @Formula
     def attending_flu_v(self) -> Floats:
@@ -140,25 +130,25 @@ class Tnd(TndSetting, _TrueVe):
 
     @Formula
     def attending_flu_u(self) -> Floats:
-        return self._with_flu(self.groups_u)
+        return self._with_flu(self.refusers)
 
     @Formula
     def attending_nonflu_v(self) -> Floats:
-        return self._with_nonflu(self.groups_v) * self.nonflu_left_v
+        return self._with_nonflu(self.takers) * self.nonflu_left_v
 
     @Formula
     def attending_nonflu_u(self) -> Floats:
-        return _times(self._with_nonflu(self.groups_u), self.nonflu_left_u)
+        return _times(self._with_nonflu(self.refusers), self.nonflu_left_u)
 
     @Formula
     def well_v(self) -> Floats:
         low, high = map(_rest, self.flu_v, self.nonflu_v)
-        return self.groups_v[0] * low + self.groups_v[1] * high
+        return self.takers[0] * low + self.takers[1] * high
 
     @Formula
     def well_u(self) -> Floats:
         low, high = map(_rest, self.flu_u, self.nonflu_u)
-        return self.groups_u[0] * low + self.groups_u[1] * high
+        return self.refusers[0] * low + self.refusers[1] * high
 
     # What the study records.
 
@@ -191,14 +181,15 @@ class Tnd(TndSetting, _TrueVe):
         return _classified(nonflu, self.specificity, flu, self.sensitivity)
 
     @Formula
-    def found(self) -> tuple[Floats, Floats]:
+    def detected(self) -> tuple[Floats, Floats]:
         """Attended influenza that tests positive, by true vaccination."""
         v = np.minimum(self.sensitivity * self.rr_sensitivity, 1) * self.attending_flu_v
         return v, self.sensitivity * self.attending_flu_u
 
     @Formula
     def missed(self) -> tuple[Floats, Floats]:
-        return self.attending_flu_v - self.found[0], self.attending_flu_u - self.found[1]
+        detected_v, detected_u = self.detected
+        return self.attending_flu_v - detected_v, self.attending_flu_u - detected_u
 
     # A test that is as sensitive in the vaccinated can be applied after the record's errors.
 
@@ -206,15 +197,15 @@ class Tnd(TndSetting, _TrueVe):
     def positive_v(self) -> Floats:
         if _is_one(self.rr_sensitivity):
             return self._positive(self.tested_flu_v, lambda: self.tested_nonflu_v)
-        found = self._recorded_v(self.found[0], lambda: self.found[1])
-        return found + (1 - self.specificity) * self.tested_nonflu_v
+        detected = self._recorded_v(self.detected[0], lambda: self.detected[1])
+        return detected + (1 - self.specificity) * self.tested_nonflu_v
 
     @Formula
     def positive_u(self) -> Floats:
         if _is_one(self.rr_sensitivity):
             return self._positive(self.tested_flu_u, lambda: self.tested_nonflu_u)
-        found = self._recorded_u(self.found[1], lambda: self.found[0])
-        return found + (1 - self.specificity) * self.tested_nonflu_u
+        detected = self._recorded_u(self.detected[1], lambda: self.detected[0])
+        return detected + (1 - self.specificity) * self.tested_nonflu_u
 
     @Formula
     def negative_v(self) -> Floats:
@@ -234,24 +225,30 @@ class Tnd(TndSetting, _TrueVe):
     def cells(self) -> Cells:
         return self.positive_v, self.positive_u, self.negative_v, self.negative_u
 
+    def _cells_of(self, takers: LowHigh, refusers: LowHigh) -> Cells:
+        """The cells that this part of the population gives."""
+        return Tnd(self.setting() | {"ve": self.ve, "takers": takers, "refusers": refusers}).cells
+
     @Formula
     def cells_low(self) -> Cells:
-        return _LowAwareness(self.setting() | {"ve": self.ve}).cells
+        return self._cells_of((self.takers[0], _NOBODY), (self.refusers[0], _NOBODY))
 
     @Formula
     def cells_high(self) -> Cells:
-        return _HighAwareness(self.setting() | {"ve": self.ve}).cells
+        return self._cells_of((_NOBODY, self.takers[1]), (_NOBODY, self.refusers[1]))
 
     @Formula
     def everyone(self) -> tuple[Floats, Floats]:
         """The population, as recorded (vaccinated, unvaccinated)."""
-        v, u = np.add(*self.groups_v), np.add(*self.groups_u)
+        v = np.add(*self.takers)
+        u = np.add(*self.refusers)
         return self._recorded_v(v, lambda: u), self._recorded_u(u, lambda: v)
 
     @Formula
     def well(self) -> tuple[Floats, Floats]:
         """People with no illness, as recorded (vaccinated, unvaccinated)."""
-        v, u = self.well_v, self.well_u
+        v = self.well_v
+        u = self.well_u
         return self._recorded_v(v, lambda: u), self._recorded_u(u, lambda: v)
 
     def _ve_against(self, comparison_v: Floats, comparison_u: Floats) -> Floats:
@@ -331,10 +328,13 @@ class Tnd(TndSetting, _TrueVe):
 
     @Formula
     def mantel_haenszel(self) -> tuple[Floats, Floats]:
-        above = below = np.zeros(())
+        """The sums of a d / n and of b c / n over the two groups."""
+        above = np.zeros(())
+        below = np.zeros(())
         for a, b, c, d in (self.cells_low, self.cells_high):
             total = np.maximum((a + c) + (b + d), TINY)
-            above, below = above + a / total * d, below + b / total * c
+            above = above + a / total * d
+            below = below + b / total * c
         return above, below
 
     @Impossible(
@@ -358,9 +358,7 @@ class Tnd(TndSetting, _TrueVe):
         "rr_care x care_flu_low or care_flu_high, is above 1."
     )
     def too_much_care(self) -> Flags:
-        h = self.high_awareness
-        most: Floats = np.maximum(self.care_flu_low * (h < 1), self.care_flu_high * (h > 0))
-        return most * self.rr_care > ALMOST_ONE
+        return self.care_above_one(self.care_flu_low, self.care_flu_high)
 
     @Impossible(
         "Impossible: the test's sensitivity in the vaccinated, sensitivity x rr_sensitivity, "
@@ -394,28 +392,6 @@ class Tnd(TndSetting, _TrueVe):
     @Undefined("nobody without illness is recorded as vaccinated", "ve_case_control")
     def nobody_well_and_vaccinated(self) -> Flags:
         return self.well[0] <= 0
-
-
-class _LowAwareness(Tnd):
-    """The part of every share of the population that has low awareness."""
-
-    @Formula
-    def groups_v(self) -> tuple[Floats, Floats]:
-        return (1 - self.high_awareness) * self.coverage_low, np.zeros(())
-
-    @Formula
-    def groups_u(self) -> tuple[Floats, Floats]:
-        return (1 - self.high_awareness) * (1 - self.coverage_low), np.zeros(())
-
-
-class _HighAwareness(Tnd):
-    @Formula
-    def groups_v(self) -> tuple[Floats, Floats]:
-        return np.zeros(()), self.high_awareness * self.coverage_high
-
-    @Formula
-    def groups_u(self) -> tuple[Floats, Floats]:
-        return np.zeros(()), self.high_awareness * (1 - self.coverage_high)
 
 
 tnd = Model(
