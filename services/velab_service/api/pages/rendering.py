@@ -8,6 +8,7 @@ from litestar import HttpMethod, Response, route
 from litestar.handlers import HTTPRouteHandler
 
 import velab
+from velab.report import content
 from velab_service.api.access import COOKIE
 from velab_service.api.errors import as_problem
 from velab_service.api.operations import AnyRequest
@@ -18,14 +19,17 @@ _POLICY = {
     "base-uri 'none'"
 }
 
+# A run's page takes the macro for its tables from the report's folder.
+_FOLDERS = [Path(__file__).with_name("templates"), Path(content.__file__).parent]
 _templates = jinja2.Environment(
-    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    loader=jinja2.FileSystemLoader(_FOLDERS),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
 )
 _templates.policies["json.dumps_kwargs"] = {}  # The order of a spec's keys has meaning.
+_templates.globals["indent"] = content.INDENT
 _templates.filters["words"] = lambda name: name.replace("_", " ").capitalize()
 
 
