@@ -15,6 +15,7 @@ from velab.job import Context
 from velab.limits import Limits
 from velab.models import MODELS
 from velab.models.base import Model
+from velab.names import folded
 from velab.scenarios.axes import Axis, ListedAxis, RangeAxis
 from velab.scenarios.boxes import Box
 from velab.scenarios.spec import Range, ScenarioSpec
@@ -110,7 +111,7 @@ class Space:
     def _dataset_axis(self, dataset: Dataset) -> Axis:
         columns = {}
         for heading in filter(None, dataset.names):  # A column with no name holds row names.
-            name, column = heading.lower(), dataset.column(heading)
+            name, column = folded(heading), dataset.column(heading)
             if name not in self.model.parameters and self._is_names(column):
                 self.names = column.texts.take(column.codes)
                 continue
@@ -126,7 +127,7 @@ class Space:
 
     def _is_names(self, column: Column) -> bool:
         """A column of numbers is more likely a parameter, misspelt."""
-        return self.names is None and (column.numeric_share < 0.5 or column.name.lower() in _NAMES)
+        return self.names is None and (column.numeric_share < 0.5 or folded(column.name) in _NAMES)
 
     def _grid_axis(self, name: str, values: list[float] | Range, limits: Limits) -> Axis:
         field = child("grid", name)

@@ -1,12 +1,12 @@
 """A spec's `display`: what a report calls the columns of the data, and their levels."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Annotated, TypeVar
 
 from msgspec import Meta
 
 from velab.errors import Faults, InputError, not_one_of, quote
+from velab.names import folded as folded
 from velab.specs.base import Section
 from velab.specs.documents import child
 
@@ -32,11 +32,6 @@ Display = Annotated[
         examples=[{"pcr": "PCR result", "sex": {"label": "Sex", "levels": {"F": "Female"}}}],
     ),
 ]
-
-
-def folded(name: str) -> str:
-    """A spec may name a column in another case than the file does."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _find(name: str, known: Mapping[str, T]) -> T | None:

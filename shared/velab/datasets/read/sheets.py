@@ -14,6 +14,7 @@ from velab.datasets.read import header
 from velab.datasets.read.tidy import CELL_WEIGHT, RawTable, columns_of
 from velab.errors import InputError, RunWarning, listing, not_one_of, quote
 from velab.limits import Limits
+from velab.names import folded
 
 Cells = list[list[Any]]
 # The row and column of the first cell, and of the last, from 0.
@@ -52,7 +53,7 @@ def chosen_part(
     """The position of the sheet or data set that is `wanted`, or else the `usual` one."""
     if wanted is not None:
         for position, name in enumerate(names):
-            if name.strip().casefold() == wanted.strip().casefold():
+            if folded(name) == folded(wanted):
                 return position
         raise InputError("sheet", not_one_of(wanted, f"a {noun} of this file", names))
     if others := [quote(name) for position, name in enumerate(names) if position != usual]:

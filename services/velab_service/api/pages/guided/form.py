@@ -14,6 +14,7 @@ from msgspec import inspect as mi
 
 from velab.datasets.column import as_text
 from velab.datasets.describe import MOST_LISTED, ColumnInfo
+from velab.names import folded
 from velab_service.api.pages.guided.declarations import Declared, declared, steps
 
 Answers = dict[str, list[str]]
@@ -198,8 +199,8 @@ class Form:
             control.options = {"": f"Default: {usual}" if usual else "Default"} | control.options
         if options is not None:
             # The library ignores case, and a new file may spell a name in its own way.
-            spelt = {x.casefold(): x for x in control.chosen if x not in options}
-            control.options = {spelt.get(x.casefold(), x): y for x, y in control.options.items()}
+            spelt = {folded(x): x for x in control.chosen if x not in options}
+            control.options = {spelt.get(folded(x), x): y for x, y in control.options.items()}
             absent = (x for x in control.chosen if x not in control.options)
             control.options |= {x: f"{x} ({_ABSENT})" for x in absent}
         if widget == "checkbox":
@@ -224,7 +225,7 @@ class Form:
 
     def info(self, name: str) -> ColumnInfo:
         """Of a column that may not be there."""
-        alike = (x for own, x in self.columns.items() if own.casefold() == name.casefold())
+        alike = (x for own, x in self.columns.items() if folded(own) == folded(name))
         return self.columns.get(name) or next(alike, ColumnInfo(name, "empty", 0, 0))
 
     def values(self, name: str, label: str, column: str, help: str = "") -> list[str]:

@@ -6,6 +6,7 @@ from velab.datasets.column import as_text
 from velab.datasets.describe import ColumnInfo
 from velab.errors import quote
 from velab.kinds.estimate.spec import LAG_DAYS
+from velab.names import folded
 from velab_service.api.pages.guided.form import CHOOSE, MISSING, Control, Form, put
 from velab_service.api.pages.guided.suggestions import likely, may_be_dates
 
@@ -142,7 +143,7 @@ def offer_derived(form: Form, derive: object) -> None:
 def _suggest_derived(form: Form, control: Control, row: str, taken: list[str]) -> None:
     for name, unit, *roles in _USUAL:
         first, last = (next(iter(likely(role, form.columns)), "") for role in roles)
-        if first and last and name not in map(str.casefold, taken):
+        if first and last and name not in map(folded, taken):
             answers = {"unit": unit, "name": name, "from": first, "to": last}
             text = f"{name}: {unit.removesuffix('_from')} from {first} to {last}"
             control.suggest(text, {f"{row}.{key}": x for key, x in answers.items()})
