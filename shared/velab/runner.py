@@ -10,7 +10,6 @@ from warnings import catch_warnings
 
 import msgspec
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
 
 from velab.datasets.dataset import Dataset
 from velab.encoding import recalling_guesses
@@ -23,7 +22,7 @@ from velab.readable import Readable
 from velab.report.source import DataFile, Source
 from velab.sources import SpecSource, split
 from velab.tables.parts import Part
-from velab.threads import ahead
+from velab.threads import ahead, one_blas_thread
 from velab.version import __version__
 
 if TYPE_CHECKING:
@@ -136,9 +135,8 @@ def run(
                 progress(done, len(chunks))
             yield state
 
-    # One thread, as in a worker: threaded BLAS sums in another order and changes the last bits.
     # Threads that silence a warning in turns could leave it silenced, so the filters are restored.
-    with threadpool_limits(1, user_api="blas"), catch_warnings() if workers > 1 else nullcontext():
+    with one_blas_thread(), catch_warnings() if workers > 1 else nullcontext():
         states = in_order()
         outcome = job.finish(states)
         for _ in states:  # `finish` need not read every state, but every chunk has its rows.
