@@ -37,7 +37,8 @@ class GatheredColumn:
         if (wider := code_type(self._size)) != self._type:
             self._codes = bytearray(np.frombuffer(self._codes, self._type).astype(wider).data)
             self._type = wider
-        self._codes.extend(places.astype(self._type).take(block.indices.to_numpy()).data)
+        codes = pc.take(places.astype(self._type), block.indices, boundscheck=False)
+        self._codes.extend(codes.to_numpy().data)
 
     def _add_texts(self, texts: pa.Array) -> None:
         starts, data = layout(texts)

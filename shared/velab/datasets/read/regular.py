@@ -29,6 +29,11 @@ def _content(file: IO[bytes]) -> mmap.mmap | bytes:
     return file.read()
 
 
+def _has_quote(file: IO[bytes]) -> bool:
+    file.seek(0)
+    return any(b'"' in piece for piece in iter(lambda: file.read(2**18), b""))
+
+
 def _arrow_type(sample: Rows, position: int) -> pa.DataType:
     """A dictionary saves memory where values repeat, and only costs time where new ones keep
     coming, as in a column of identifiers. Plain text costs four bytes even for an empty cell."""
@@ -50,7 +55,10 @@ def read(
     if any("\n" in cell or "\r" in cell for row in sample[:skip] for cell in row):
         return None
     types = {str(i): _arrow_type(sample[skip:], i) for i in range(width)}
-    content, columns = _content(file), [GatheredColumn() for _ in types]
+    # Arrow reads faster if it need not look for line breaks within cells.
+    may_quote = bool(escape) or _has_quote(file)
+    content = _content(file)
+    columns = [GatheredColumn() for _ in types]
     try:
         for batch in pyarrow.csv.open_csv(
             pa.py_buffer(content),
@@ -63,7 +71,7 @@ def read(
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter,
                 escape_char=escape or False,
-                newlines_in_values=True,
+                newlines_in_values=may_quote,
                 ignore_empty_lines=False,
             ),
             # The text has been decoded once already.
