@@ -137,7 +137,7 @@ def test_a_few_texts_are_read_as_many_are():
         lambda x: numerals.parse(x, ","),
         lambda x: numerals.parse(x, "."),
         lambda x: dates.parse(x, "dmy", timezone="UTC", months=True, latest_year=2068),
-        dates.are_weeks,
+        lambda x: numerals.matching(x, dates.WEEK),
     ):
         np.testing.assert_array_equal(reading(few), reading(many)[: len(few)])
     assert numerals.marks_shown(few) == numerals.marks_shown(many)

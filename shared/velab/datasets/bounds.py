@@ -51,4 +51,4 @@ def placed(column: Column, cuts: Sequence[float]) -> Column:
             inside = ends[0] if math.isfinite(ends[0]) else math.floor(ends[1])
             # Written without a decimal mark, so that it suits either.
             texts[i] = f"{round(inside * 1e6)}e-6"
-    return replace(column, texts=pa.array(texts, pa.string()))
+    return replace(column, distinct=pa.array(texts, pa.string()))

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from velab.datasets import dates, numerals
+from velab.datasets import dates
 from velab.datasets.column import Column
 from velab.datasets.dataset import Dataset
 from velab.datasets.date_words import LATEST_YEAR
@@ -33,12 +33,11 @@ class Centuries:
     def placed(self, column: Column) -> Column:
         """With no two-digit year after the file's other dates, if the column is named like a date
         of birth, or if it would otherwise reach far into the future."""
-        sample = column.texts[:: len(column.texts) // _SAMPLE + 1]
-        if not numerals.matching(sample, dates.SHORT_YEAR).any():
+        if not column.values.sample(_SAMPLE).written_as(dates.SHORT_YEAR).any():
             return column
         others = self._file_dates.latest_beside(column)
         latest = others.last_year if others else date.today().year
-        years = np.unique(1970 + sampled_days(self._data, column.texts) // YEAR)
+        years = np.unique(1970 + sampled_days(self._data, column.values) // YEAR)
         ahead = (years > latest + _YEARS_AHEAD).sum()
         is_ahead = ahead >= _LEAST_YEARS or (ahead and len(years) >= _LIFETIME_OF_YEARS)
         if is_ahead or is_of_births(column) or _PART_OF_BIRTH.search(column.name):

@@ -9,7 +9,9 @@ import pyarrow as pa
 
 from velab.arrays import Flags, Floats
 from velab.datasets.numerals import as_number
+from velab.datasets.spelling import Spelling
 from velab.datasets.texts import folded_words
+from velab.datasets.values import Values
 
 CoarsePeriod = Literal["week", "month", "quarter", "half-year", "year"]
 MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
@@ -35,12 +37,14 @@ class Entry(msgspec.Struct, frozen=True, omit_defaults=True):
 
 class Codebook(msgspec.Struct, frozen=True, omit_defaults=True):
     """`entries` are by the text of their cells. With a `period`, the dates give only that period.
-    `is_weight` marks the column by which the file's own program weights its rows."""
+    `is_weight` marks the column by which the file's own program weights its rows. `spelling` is
+    how its typed values are shown."""
 
     entries: dict[str, Entry] = {}
     unit: Unit | None = None
     period: CoarsePeriod | None = None
     is_weight: bool = False
+    spelling: Spelling = "arrow"
 
 
 NO_CODEBOOK = Codebook()
@@ -53,16 +57,16 @@ def are_labelled_by_numbers(entries: Iterable[Entry]) -> bool:
 
 
 class TextEntries:
-    """A codebook's entries for a column's distinct `texts`. Flags have an item for each text."""
+    """A codebook's entries for a column's distinct `values`. Flags have an item for each value."""
 
-    def __init__(self, texts: pa.Array, codebook: Codebook) -> None:
-        self._texts = texts
+    def __init__(self, values: Values, codebook: Codebook) -> None:
+        self._values = values
         self._entries = entries = codebook.entries
-        cells = texts.to_pylist() if entries else []
+        cells = values.texts.to_pylist() if entries else []
         self.by_position = {i: entries[cell] for i, cell in enumerate(cells) if cell in entries}
 
     def where(self, passes: Callable[[Entry], object]) -> Flags:
-        flags = np.zeros(len(self._texts), bool)
+        flags = np.zeros(len(self._values), bool)
         flags[[i for i, entry in self.by_position.items() if passes(entry)]] = True
         return flags
 
@@ -74,31 +78,31 @@ class TextEntries:
     def are_labels(self) -> Flags:
         return self.where(lambda entry: entry.label)
 
-    def _having(self, part: Callable[[Entry], str], words: list[str]) -> Flags:
-        flags = np.zeros(len(self._texts), bool)
+    def _having(self, part: Callable[[Entry], str], words: Iterable[str]) -> Flags:
+        flags = np.zeros(len(self._values), bool)
         if self.by_position:
             keys = folded_words(map(part, self.by_position.values()))
-            flags[list(self.by_position)] = np.isin(keys, [word for word in words if word])
+            flags[list(self.by_position)] = np.isin(keys, list(filter(None, folded_words(words))))
         return flags
 
-    def with_label(self, folded: list[str]) -> Flags:
-        return self._having(lambda entry: entry.label, folded)
+    def with_label(self, words: Iterable[str]) -> Flags:
+        return self._having(lambda entry: entry.label, words)
 
-    def with_code(self, folded: list[str]) -> Flags:
-        coded = self._having(lambda entry: entry.code, folded)
+    def with_code(self, words: Iterable[str]) -> Flags:
+        coded = self._having(lambda entry: entry.code, words)
         if are_labelled_by_numbers(self._entries.values()):
             return coded & self.are_missing
         return coded
 
     @property
-    def values(self) -> pa.Array:
-        """The texts, with the number or the day in place of each that stands for one."""
+    def meanings(self) -> Values:
+        """The values, with the number or the day in place of each label that stands for one."""
         if not self.by_position:
-            return self._texts
-        values = self._texts.to_pylist()
+            return self._values
+        texts = self._values.texts.to_pylist()
         for i, entry in self.by_position.items():
-            values[i] = entry.value or values[i]
-        return pa.array(values, pa.string())
+            texts[i] = entry.value or texts[i]
+        return Values(pa.array(texts, pa.string()))
 
 
 def ends_of(days: Floats, period: CoarsePeriod) -> tuple[Floats, Floats]:

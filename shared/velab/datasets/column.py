@@ -1,18 +1,17 @@
 """A dataset's column, read as whatever the analysis needs it to be.
 
-Cells stay text until then, so nothing is lost to a wrong guess of type. Each distinct text is
-interpreted once, and a cell that cannot be is reported with its row and column.
+A cell keeps the type that its file gave it, or else stays text until then, so nothing is lost to a
+wrong guess of type. Each distinct value is interpreted once, and a cell that cannot be is reported
+with its row and column.
 """
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import date
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from velab.arrays import Flags, Floats, Ints
@@ -25,14 +24,24 @@ from velab.datasets.codebook import (
 )
 from velab.datasets.date_words import LATEST_YEAR
 from velab.datasets.options import how_to_set
-from velab.datasets.texts import are_missing_words, as_flags, encoded, folded_texts, folded_words
-from velab.datasets.words import FALSE, NEVER_HAPPENED, NO, TRUE, YES
+from velab.datasets.spelling import Cell, as_text
+from velab.datasets.typed_values import values_of
+from velab.datasets.values import NO_WORDS, YES_WORDS, Categories, Values
+from velab.datasets.words import MISSING, NEVER_HAPPENED
 from velab.errors import InputError, RunWarning, listing, quote
 from velab.threads import cached_property
 
-Cell = str | int | float | bool | None
+__all__ = [
+    "MISSING",
+    "NO_DATE",
+    "Categories",
+    "Cell",
+    "Column",
+    "Conventions",
+    "as_text",
+    "without_unused",
+]
 
-MISSING = ("na", "n/a", "#n/a", "nan", "nat", "<na>", "none", "null", "\\n", ".")
 NO_DATE = "If it stands for no date, list it in the file's option missing."
 _LABELLED = (
     "is the label of a code, and may not stand for that number. If it means a missing value, list "
@@ -61,24 +70,20 @@ class Conventions(NamedTuple):
     missing: tuple[str, ...] = MISSING
 
 
-class Categories(NamedTuple):
-    """Each row's position in `levels`, or -1 if it is missing."""
-
-    codes: Ints
-    levels: list[str]
-
-
-def as_text(value: Cell | date) -> str:
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
-        return str(int(value))
-    return "" if value is None else str(value)
+def without_unused(
+    distinct: pa.Array, codes: NDArray[np.int32]
+) -> tuple[pa.Array, NDArray[np.int32]]:
+    """Every value of a column is in some row, so a check of the values is one of rows."""
+    used = np.zeros(len(distinct), bool)
+    used[codes] = True
+    if used.all():
+        return distinct, codes
+    return distinct.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes]
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Row i holds `texts[codes[i]]`, and is row `row_numbers[i]` of the user's file.
+    """Row i holds `distinct[codes[i]]`, and is row `row_numbers[i]` of the user's file.
 
     `order` has the texts in the order that the source states, and is empty if it states none.
     It may have texts whose rows have been filtered out. `latest_year` places two-digit years.
@@ -86,7 +91,7 @@ class Column:
 
     dataset: str
     name: str
-    texts: pa.Array
+    distinct: pa.Array
     codes: NDArray[np.int32]
     row_numbers: NDArray[np.int32]
     conventions: Conventions
@@ -94,14 +99,32 @@ class Column:
     codebook: Codebook = NO_CODEBOOK
     latest_year: int = LATEST_YEAR
 
+    @cached_property
+    def values(self) -> Values:
+        return values_of(self.distinct, self.codebook.spelling)
+
+    @property
+    def texts(self) -> pa.Array:
+        """The text of each distinct value. A typed column has none until this is asked for."""
+        return self.values.texts
+
+    def blanked(self, kept: Flags) -> Self:
+        """Missing in the other rows, whose cells then raise no error."""
+        blank = pa.array(["" if self.values.is_text else None], self.distinct.type)
+        codes = np.where(kept, self.codes, np.int32(len(self.distinct)))
+        distinct, codes = without_unused(pa.concat_arrays([self.distinct, blank]), codes)
+        return replace(self, distinct=distinct, codes=codes)
+
     def place(self, row: int) -> str:
         return f"{self.dataset}, row {self.row_numbers[row]}, column {self.name[:100]}"
 
     def error(self, rows: Flags, reason: str) -> InputError:
         """The error for the first of `rows`. `reason` follows the quoted cell."""
-        first, others = int(rows.argmax()), int(rows.sum()) - 1
+        first = int(rows.argmax())
+        others = int(rows.sum()) - 1
         more = f" ({others:,} more like it.)" if others else ""
-        cell, row = self.texts[self.codes[first]].as_py(), int(self.row_numbers[first])
+        cell = self.values.text_at(self.codes[first])
+        row = int(self.row_numbers[first])
         facts = {"table": self.dataset, "row": row, "column": self.name, "values": (cell[:100],)}
         return InputError(self.place(first), f"{quote(cell)} {reason}{more}", "bad_cell", **facts)
 
@@ -117,57 +140,57 @@ class Column:
     def refuse_coarse(self, purpose: str) -> None:
         """Refuse weeks, months and the like, where `purpose` needs the day."""
         period = self.codebook.period
-        coarse = ~self._absent if period else dates.are_weeks(self.texts)
+        coarse = ~self._absent if period else self.values.written_as(dates.WEEK)
         what = f"gives only the {period}, going by its format" if period else "is a week"
         self._refuse(coarse, f"{what}, which is too coarse for {purpose}. Give the day.")
 
     def _refuse_rounded(self, what: str) -> None:
-        rounded = numerals.matching(self.texts, r"^\d[.,]\d{1,6}E\+\d\d$")
+        rounded = self.values.written_as(r"^\d[.,]\d{1,6}E\+\d\d$")
         self._refuse(rounded, f"is {what} that a spreadsheet has rounded. Export it as text.")
 
-    def _is_one_of(self, words: Iterable[str]) -> Flags:
+    def _is_one_of(self, words: Sequence[str]) -> Flags:
         """Two codes with one label have different texts, and both have that label."""
-        wanted = folded_words(words)
-        listed = as_flags(pc.is_in(self._keys, pa.array(wanted, pa.string())))
-        return listed | self._entries.with_label(wanted)
-
-    @cached_property
-    def _keys(self) -> pa.Array:
-        return folded_texts(self.texts)
+        return self.values.are_one_of(words) | self._entries.with_label(words)
 
     @cached_property
     def _entries(self) -> TextEntries:
-        return TextEntries(self.texts, self.codebook)
+        return TextEntries(self.values, self.codebook)
 
     @cached_property
     def _absent(self) -> Flags:
         """A label is never one of the usual words for a missing value."""
-        is_word = are_missing_words(self.texts, self.conventions.missing)
+        is_word = self.values.are_missing(self.conventions.missing)
         return self._entries.are_missing | (is_word & ~self._entries.where(lambda _: True))
 
-    @property
-    def _present(self) -> pa.Array:
-        return self.texts.filter(~self._absent) if self._absent.any() else self.texts
+    @cached_property
+    def _present(self) -> Values:
+        return self.values[~self._absent]
 
     def _spread(self, present: NDArray[np.generic], absent: object) -> NDArray[np.generic]:
-        """From a value per text that is present, to one per text."""
-        values = np.full(len(self.texts), absent, present.dtype)
-        values[~self._absent] = present
-        return values
+        """From an item for each value that is present, to one for each value."""
+        items = np.full(len(self.distinct), absent, present.dtype)
+        items[~self._absent] = present
+        return items
+
+    def _of_rows(self, distinct: Flags) -> Flags:
+        return distinct.take(self.codes) if distinct.any() else np.zeros(len(self.codes), bool)
 
     @cached_property
     def missing(self) -> Flags:
-        return self._absent[self.codes] if self._absent.any() else np.zeros(len(self.codes), bool)
+        return self._of_rows(self._absent)
 
     @property
     def declared_missing(self) -> Flags:
         """The rows that are missing by a code of the file's, and not blank."""
-        return self._entries.are_missing[self.codes]
+        return self._of_rows(self._entries.are_missing)
 
     @property
     def unknown_dates(self) -> Flags:
         """The rows that are declared missing, unless their label says that there is no date."""
-        return self.declared_missing & ~self._is_one_of(NEVER_HAPPENED)[self.codes]
+        declared = self.declared_missing
+        if not declared.any():
+            return declared
+        return declared & ~self._is_one_of(NEVER_HAPPENED)[self.codes]
 
     def declared_in_words(self, rows: Flags) -> str:
         """The declared missing codes of these rows, for a message."""
@@ -180,12 +203,13 @@ class Column:
 
     def missing_words(self) -> list[str]:
         """The words, such as None, that count as missing here and might be meant as values."""
-        words = self.texts.filter(self._absent).to_pylist()
-        return [word for word in words if word and word not in self.codebook.entries]
+        words = self.values[self._absent & ~self.values.are_blank].texts.to_pylist()
+        return [word for word in words if word not in self.codebook.entries]
 
     def found(self) -> str:
         """The values in the column, for a message."""
-        shown, rest = self._present[:20].to_pylist(), len(self._present) - 20
+        shown = self._present[:20].texts.to_pylist()
+        rest = len(self._present) - 20
         more = f" and {rest:,} more" if rest > 0 else ""
         return (", ".join(map(quote, shown)) or "none") + more
 
@@ -196,63 +220,50 @@ class Column:
         label, and also `by_code`.
         """
         words = {as_text(value).strip().lower() for value in values}
-        coded = self._entries.with_code(folded_words(words)) if by_code else False
+        coded = self._entries.with_code(words) if by_code else False
         for synonyms in ({"1", "true"}, {"0", "false"}):
             words |= synonyms if words & synonyms else set()
         padded = [f"{zeros}{word}" for word in words if word.isdecimal() for zeros in ("0", "00")]
         commas = [word.replace(".", ",") for word in words if re.fullmatch(r"-?\d+\.\d\d?", word)]
-        return np.asarray(self._is_one_of([*words, *padded, *commas]) | coded)[self.codes]
+        return self._of_rows(self._is_one_of([*words, *padded, *commas]) | coded)
 
     def yes_no(self, advice: str = "") -> NDArray[np.int8]:
         """1, 0, or -1 if missing, from ordinary spellings: 1/0, yes/no, t/f, oui/non..."""
-        yes, no = self._is_one_of(("1", *YES, *TRUE)), self._is_one_of(("0", *NO, *FALSE))
+        yes, no = self.values.yes_and_no()
+        yes |= self._entries.with_label(YES_WORDS)
+        no |= self._entries.with_label(NO_WORDS)
         unknown = ~(yes | no | self._absent)
         if unknown.any():
             reason = f"is not yes or no. The values found: {self.found()}. {advice}"
             self._refuse(unknown, reason.strip())
-        return np.where(self._absent, -1, yes).astype(np.int8)[self.codes]
+        return np.where(self._absent, -1, yes).astype(np.int8).take(self.codes)
 
     def categories(self) -> Categories:
         """Levels that differ only in case or spaces are one, spelt as first met. They are in
         order of their numbers if all are numbers, and otherwise alphabetical."""
-        keys = encoded(self._keys.filter(~self._absent))
-        groups = keys.indices.to_numpy()
-        numbers = numerals.parse(pc.replace_substring(keys.dictionary, ",", "."), ".")
-        order = pc.sort_indices(keys.dictionary).to_numpy()
-        if not np.isnan(numbers).any():
-            order = order[numbers[order].argsort(kind="stable")]
-        spellings = self._present.take(np.unique(groups, return_index=True)[1][order])
-        codes = self._spread(order.argsort().astype(np.int32)[groups], -1)
-        return Categories(codes.astype(np.int32)[self.codes], spellings.to_pylist())
+        codes, levels = self._present.categories()
+        return Categories(self._spread(codes, -1).astype(np.int32).take(self.codes), levels)
 
     def identifiers(self) -> pa.DictionaryArray:
         """Text as written, null if missing, so 007 is not 7. But 7.0, from a data frame, is."""
-        self._refuse_rounded("an identifier")
-        texts = self.texts
-        if pc.ends_with(texts, ".0").true_count:
-            texts = pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1")
-        distinct = encoded(texts)
-        indices = pa.array(distinct.indices.to_numpy()[self.codes], mask=self.missing)
-        return pa.DictionaryArray.from_arrays(indices, distinct.dictionary)
+        indices = pa.array(self.identifier_codes(), mask=self.missing)
+        return pa.DictionaryArray.from_arrays(indices, self.values.identifiers.dictionary)
 
     def identifier_codes(self) -> Ints:
         """A number for each row's identifier, or -1 if it is missing."""
-        return np.asarray(self.identifiers().indices.fill_null(-1).to_numpy())
-
-    @cached_property
-    def _spelt_as_number(self) -> Flags:
-        return numerals.spelt_with_either(self.texts)
+        self._refuse_rounded("an identifier")
+        return np.where(self._absent, -1, self.values.identifier_codes).take(self.codes)
 
     @property
     def is_numeric(self) -> bool:
         """Whether every cell that is not missing is a number."""
-        return bool((self._spelt_as_number | self._absent).all())
+        return bool((self.values.are_numbers | self._absent).all())
 
     @property
     def numeric_share(self) -> float:
         """The share of numbers among the cells that are not missing. Near 1 suggests a typo."""
         present = self.codes[~self.missing]
-        return float(self._spelt_as_number[present].mean()) if present.size else 0.0
+        return float(self.values.are_numbers[present].mean()) if present.size else 0.0
 
     def numbers(self) -> NDArray[np.float64]:
         """NaN where missing."""
@@ -267,24 +278,24 @@ class Column:
             mark = "."
         else:
             mark = self.conventions.decimal or self._decimal_mark(point_is_decimal)
-        numbers = numerals.parse(self._entries.values, mark)
+        numbers = self._entries.meanings.numbers(mark)
         bad = np.isnan(numbers) & ~self._absent
         if bad.any():
             self._refuse(bad & self._entries.are_labels, _LABELLED)
-            self._refuse(bad & ~self._spelt_as_number, "is not a number.")
+            self._refuse(bad & ~self.values.are_numbers, "is not a number.")
             self._refuse(bad, f'is not a finite number with "{mark}" as the decimal mark.')
         numbers[self._absent] = np.nan
-        return numbers[self.codes]
+        return numbers.take(self.codes)
 
     def _decimal_mark(self, point_is_decimal: bool) -> str:
-        shown = numerals.marks_shown(self._present)
+        shown = self._present.marks_shown()
         if len(shown) == 1:
             return shown.pop()
         if usual := self.conventions.usual_decimal:
             return usual
-        unsure = numerals.either_way(self.texts) & ~self._absent
+        unsure = self.values.written_as(numerals.EITHER_WAY) & ~self._absent
         if point_is_decimal:
-            unsure &= numerals.matching(self.texts, ",")
+            unsure &= self.values.written_as(",")
         advice = how_to_set("decimal", ".", ",")
         self._refuse(unsure, f"could have a decimal mark or a thousands mark. {advice}")
         return "."
@@ -322,7 +333,7 @@ class Column:
         early = dates.midnights_further_east(times)
         if not early.any():
             return times
-        early &= dates.are_unix(self.texts)
+        early &= self.values.are_unix()
         return np.where(early, times.astype("datetime64[D]") + np.timedelta64(1, "D"), times)
 
     @cached_property
@@ -336,7 +347,7 @@ class Column:
         latest_year: int | None = None,
         any_year: bool = False,
     ) -> dates.Times:
-        """A time for each of `texts`. See `times` for the options."""
+        """A time for each distinct value. See `times` for the options."""
         options = (timezone, months, latest_year or self.latest_year, any_year)
         if options not in self._times_read:
             self._times_read[options] = self._read_times(*options)
@@ -345,7 +356,7 @@ class Column:
     def _date_order(self) -> str:
         if self.conventions.date_order:
             return self.conventions.date_order
-        shown, matters, year_first = dates.order_of(self._present)
+        shown, matters, year_first = self._present.date_order()
         reason = 'could start or end with its year. Set date_order to "ymd" or "dmy".'
         self._refuse(self._spread(year_first, False).astype(bool), reason)
         if order := min(shown) if shown else self.conventions.usual_date_order:
@@ -360,11 +371,10 @@ class Column:
     ) -> dates.Times:
         self._refuse_rounded("a time")
         if reason := _NOT_DATES.get(self.codebook.unit or ""):
-            self._refuse(dates.are_counts(self.texts) & ~self._absent, reason)
+            self._refuse(self.values.are_counts & ~self._absent, reason)
         order = self._date_order()
-        texts = self._entries.values.filter(~self._absent)
-        present = dates.parse(
-            texts, order, timezone=timezone, months=months, latest_year=latest_year
+        present = self._entries.meanings[~self._absent].times(
+            order, timezone=timezone, months=months, latest_year=latest_year
         )
         times = self._spread(present, "NaT").astype(present.dtype)
         bad = (np.isnat(times) if any_year else ~dates.plausible(times)) & ~self._absent
@@ -373,8 +383,8 @@ class Column:
             codes |= self._entries.are_labels
             self._refuse(bad & codes, f"is not a date. {NO_DATE}")
             reason = "is not a date: a month is too coarse. Give the day."
-            self._refuse(bad & dates.are_months(self.texts), reason)
+            self._refuse(bad & self.values.written_as(dates.MONTH), reason)
             reason = f'is not a date in the order "{order}".'
-            self._refuse(bad & dates.order_of(self.texts).matters, reason)
+            self._refuse(bad & self.values.date_order().matters, reason)
             self._refuse(bad, "is not a date.")
         return times

@@ -1,8 +1,9 @@
-"""A user's table: named columns of text, with how the file was read.
+"""A user's table: named columns, with how the file was read.
 
 Stored form: an Arrow IPC stream whose first column is the rows' numbers in the user's file, and
-whose others are dictionaries of text, with codes of any width, marked as ordered where the source
-stated an order. Each value in its metadata is JSON. Formats 0001 and 0002 have no codebooks.
+whose others are dictionaries, with codes of any width, marked as ordered where the source stated an
+order. A dictionary holds text, or one of the types in `typed_values.py`. Each value in the metadata
+is JSON. Formats 0001 and 0002 have only text, and no codebooks.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,11 +17,15 @@ from numpy.typing import NDArray
 
 from velab.arrays import Flags
 from velab.datasets.codebook import NO_CODEBOOK, Codebook
-from velab.datasets.column import Column, Conventions
+from velab.datasets.column import Column, Conventions, without_unused
 from velab.datasets.sheet_errors import refuse_errors
+from velab.datasets.typed_values import values_of
+from velab.datasets.values import Values
 from velab.errors import InputError, RunWarning, not_one_of, quote
-from velab.specs.display import folded
+from velab.names import folded
 from velab.tables.parts import COMPRESSED
+
+__all__ = ["NO_ROWS", "Dataset", "Reading", "without_unused"]
 
 NO_ROWS = "there are column names but no rows."
 # A column with more values is a measurement with a few labels, not a list of levels.
@@ -63,15 +68,6 @@ class Reading(msgspec.Struct, frozen=True):
     ] = None
 
 
-def without_unused(texts: pa.Array, codes: NDArray[np.int32]) -> tuple[pa.Array, NDArray[np.int32]]:
-    """Every text of a dataset's column is in some row, so a check of the texts is one of rows."""
-    used = np.zeros(len(texts), bool)
-    used[codes] = True
-    if used.all():
-        return texts, codes
-    return texts.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes]
-
-
 def _stated_order(cells: pa.DictionaryArray) -> tuple[str, ...]:
     if cells.type.ordered and len(cells.dictionary) <= _MOST_ORDERED:
         return tuple(filter(None, cells.dictionary.to_pylist()))
@@ -112,6 +108,14 @@ class Dataset:
         exact = [i for i, own in enumerate(self.names) if own == name]
         return exact or [i for i, own in enumerate(self.names) if folded(own) == folded(name)]
 
+    def _differ(self, positions: Sequence[int]) -> bool:
+        """By their text, in which NaN equals NaN, and the number 1 equals the text 1."""
+        first, *others = (
+            self.values_at(position).texts.take(self.cells[position].indices)
+            for position in positions
+        )
+        return not all(map(first.equals, others))
+
     def has(self, name: str) -> bool:
         return bool(self._positions(name))
 
@@ -123,7 +127,7 @@ class Dataset:
         if not positions:
             reason = not_one_of(name, f"a column of {self.label}", self.names)
             raise InputError(where, reason, "unknown_column", values=(name,))
-        if any(not self.cells[i].equals(self.cells[positions[0]]) for i in positions[1:]):
+        if len(positions) > 1 and self._differ(positions):
             reason = f"{self.label} has {len(positions)} columns named {quote(name)}. Rename them."
             raise InputError(where, reason)
         column = self.column_at(positions[0])
@@ -132,12 +136,18 @@ class Dataset:
 
     def column_at(self, position: int) -> Column:
         cells = self.cells[position]
-        texts, codes = cells.dictionary, cells.indices.to_numpy().astype(np.int32, copy=False)
+        distinct = cells.dictionary
+        codes = cells.indices.to_numpy().astype(np.int32, copy=False)
         if self._kept is not None:
-            texts, codes = without_unused(texts, codes[self._kept])
+            distinct, codes = without_unused(distinct, codes[self._kept])
         name = self.names[position]
         stated = (self.conventions, _stated_order(cells), self.codebooks.get(name, NO_CODEBOOK))
-        return Column(self.label, name, texts, codes, self.row_numbers, *stated)
+        return Column(self.label, name, distinct, codes, self.row_numbers, *stated)
+
+    def values_at(self, position: int) -> Values:
+        """A column's distinct values, with those of the rows that were filtered out."""
+        codebook = self.codebooks.get(self.names[position], NO_CODEBOOK)
+        return values_of(self.cells[position].dictionary, codebook.spelling)
 
     def weight_warnings(self, used: Sequence[str] = ()) -> list[RunWarning]:
         """If the file has a weight of its own that is not among the `used` columns."""

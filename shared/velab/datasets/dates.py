@@ -32,12 +32,15 @@ _DAY_AND_TIME = (
 _DOTTED_TIME = r"^(\S+[-/.]\d+[-/.]\d+ +\d{1,2})\.(\d\d)"
 # 201302, 20130225 and 20130225143000. A data frame with gaps adds .0.
 _COMPACT = r"^((?:19|20)\d\d)([01]\d)(?:([0-3]\d)(?:T?([0-2]\d)([0-5]\d)([0-5]\d)?)?)?(?:\.0)?$"
+_COMPACT_LENGTHS = np.array([6, 8, 12, 14])
 _ODD_SPACE = r"[\x{a0}\x{2009}\x{202f}]"
 _HOUR_ALONE = r"(?i) (\d{1,2}) ?([ap]\.? ?m\b)"
 _NUMBER = r"^-?\d+([.,]\d+)?([eE]\+?\d+)?$"
 SHORT_YEAR = (
     r"^\D{0,12}\d\d?([-/. ]\d\d?[-/. ]|[-/. ]?[^\d\s/.:-]{3,10}\.?[-/. ]?|, ?)\d\d($|[ T:])"
 )
+WEEK = r"^\d{4}[- ]?[wW]\d\d?$"
+MONTH = r"^(\d{4}[-/]\d\d?|(\d\d?|[A-Za-z]{3,9})[-/ ]\d{4})$"
 _YEAR_FIRST = r"^\d{4}"
 # In a column that may not hold dates, "1,2,13" and "06 25 12" say nothing about their order.
 _SURELY_A_DATE = r"^\D*\d{1,2}([-/.] ?\d{1,2}[-/.] ?\d\d| \d{1,2} (19|20)\d\d)"
@@ -133,7 +136,7 @@ def _unix(seconds: NDArray[np.float64], timezone: str) -> Times:
     return np.array(local_times(moments).to_numpy(zero_copy_only=False))
 
 
-def _counted(numbers: NDArray[np.float64], timezone: str, months: bool) -> Times:
+def counted(numbers: NDArray[np.float64], timezone: str, months: bool) -> Times:
     """Unix seconds or milliseconds if the typical number is that large; else Excel's serials."""
     times = np.full(len(numbers), _NAT)
     typical = np.median(np.abs(numbers)) if len(numbers) else 0
@@ -146,6 +149,12 @@ def _counted(numbers: NDArray[np.float64], timezone: str, months: bool) -> Times
         valid = (_SERIALS[0] <= numbers) & (numbers < _SERIALS[1])
         times[valid] = EXCEL_EPOCH + _microseconds(np.round(numbers[valid] * 86_400))
     return times
+
+
+def may_be_compact(numbers: Floats) -> Flags:
+    """Which numbers have the length and the century of a compact date, such as 20130225."""
+    centuries = numbers[:, None] / 10.0 ** (_COMPACT_LENGTHS - 2)
+    return np.asarray(((centuries >= 19) & (centuries < 21)).any(axis=1))
 
 
 def _spelt_out(texts: pa.Array) -> pa.Array:
@@ -161,15 +170,15 @@ def parse(texts: pa.Array, order: str, *, timezone: str, months: bool, latest_ye
     """NaT for what is not a date. See `Column.times` for the options."""
     texts = _spelt_out(texts)
     # No spreadsheet pads a serial with zeros, so 010224 is not one.
-    counted = numerals.matching(texts, _NUMBER) & ~numerals.matching(texts, r"^0\d")
+    counts = numerals.matching(texts, _NUMBER) & ~numerals.matching(texts, r"^0\d")
     if months:
-        counted &= ~numerals.matching(texts, r"^(0?\d|1[0-2])\.\d{4}$")
-    if not counted.any():
+        counts &= ~numerals.matching(texts, r"^(0?\d|1[0-2])\.\d{4}$")
+    if not counts.any():
         return _written(texts, order, months, latest_year)
     times = np.full(len(texts), _NAT)
-    numbers = numerals.parse(pc.replace_substring(texts.filter(counted), ",", "."), ".")
-    times[counted] = _counted(np.nan_to_num(numbers), timezone, months)
-    times[~counted] = _written(texts.filter(~counted), order, months, latest_year)
+    numbers = numerals.parse(pc.replace_substring(texts.filter(counts), ",", "."), ".")
+    times[counts] = counted(np.nan_to_num(numbers), timezone, months)
+    times[~counts] = _written(texts.filter(~counts), order, months, latest_year)
     return times
 
 
@@ -182,21 +191,6 @@ def are_counts(texts: pa.Array) -> Flags:
     """Which texts count days or seconds, rather than spell a date."""
     counts = numerals.matching(texts, _NUMBER)
     return numerals.matching(_spelt_out(texts), _NUMBER) if counts.any() else counts
-
-
-def are_unix(texts: pa.Array) -> Flags:
-    """A column's numbers are all of one kind, so a birth near 1970 goes with the rest."""
-    counts = are_counts(texts)
-    large = numerals.matching(texts, r"^-?\d{7}|[eE]") & counts
-    return counts if 2 * large.sum() >= counts.sum() else np.zeros_like(counts)
-
-
-def are_weeks(texts: pa.Array) -> Flags:
-    return numerals.matching(texts, r"^\d{4}[- ]?[wW]\d\d?$")
-
-
-def are_months(texts: pa.Array) -> Flags:
-    return numerals.matching(texts, r"^(\d{4}[-/]\d\d?|(\d\d?|[A-Za-z]{3,9})[-/ ]\d{4})$")
 
 
 def day_counts(times: Times) -> Floats:
@@ -214,12 +208,13 @@ def midnights_further_east(times: Times) -> Flags:
     A date picker stores local midnight. Its times are round, and all the same but for summer
     time, which real times of day are not.
     """
-    known, time = ~np.isnat(times), clock(times)
+    known = ~np.isnat(times)
+    time = clock(times)
     time[~known] = MIDNIGHT
-    exact: Flags = known & (time % QUARTER_HOUR == MIDNIGHT)
-    if not exact.any():
-        return exact
+    exact = known & (time % QUARTER_HOUR == MIDNIGHT)
+    late: Flags = exact & (time > 12 * _HOUR)
+    if not late.any():
+        return late
     values, counts = np.unique(time[exact], return_counts=True)
     near = exact & ((time - values[counts.argmax()] + _HOUR) % (24 * _HOUR) <= 2 * _HOUR)
-    late: Flags = exact & (time > 12 * _HOUR)
     return late if near.sum() >= 0.9 * known.sum() else np.zeros_like(late)

@@ -5,11 +5,10 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 
-from velab.datasets import dates, numerals
+from velab.datasets import dates
 from velab.datasets.centuries import Centuries
 from velab.datasets.column import Column
 from velab.datasets.dataset import Dataset
-from velab.datasets.date_words import LATEST_YEAR
 from velab.datasets.options import how_to_set
 from velab.errors import InputError, RunWarning, listing, quote
 
@@ -51,13 +50,14 @@ class ColumnInfo(msgspec.Struct, frozen=True):
 def _type(column: Column) -> _Type:
     if column.missing.all():
         return "empty"
-    sample = column.texts.take(column.codes[~column.missing][:_SAMPLE])
-    if numerals.spelt_with(sample, ".").all() or numerals.spelt_with(sample, ",").all():
-        padded = numerals.matching(column.texts, r"^0\d").any()
+    sample = column.values[column.codes[~column.missing][:_SAMPLE]]
+    if sample.are_numbers_with(".").all() or sample.are_numbers_with(",").all():
+        padded = column.values.written_as(r"^0\d").any()
         return "number" if column.is_numeric and not padded else "text"
-    for order in ("dmy", "mdy") if numerals.matching(sample, r"\d").all() else ():
-        times = dates.parse(sample, order, timezone="UTC", months=True, latest_year=LATEST_YEAR)
-        if dates.plausible(times).all():
+    if sample.written_as(r"^\D*$").any():
+        return "text"
+    for order in ("dmy", "mdy"):
+        if dates.plausible(sample.times(order, months=True)).all():
             return "date"
     return "text"
 

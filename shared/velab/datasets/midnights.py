@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from velab.arrays import Flags
-from velab.datasets import dates, numerals
+from velab.datasets import dates
 from velab.datasets.column import Column
 from velab.datasets.dates import MIDNIGHT, QUARTER_HOUR
 from velab.errors import RunWarning
@@ -36,21 +36,23 @@ def _heaped(times: dates.Times) -> Flags:
 
 
 def _doubts(column: Column, times: dates.Times) -> Iterator[tuple[Flags, str]]:
+    if not (dates.clock(times) >= _EARLIEST).any():
+        return
     early = dates.midnights_further_east(times)
     heaped = _heaped(times)
     suspect = early | heaped
     if not suspect.any() or column.codebook.unit == "local":
         return
     clock = dates.clock(times)
-    unix = dates.are_unix(column.texts)
+    unix = column.values.are_unix()
     moved = early & unix
     yield (
         moved & (clock < _EVENING),
         "is taken as midnight in a zone far to the east: the next day.",
     )
-    in_utc = unix | numerals.matching(column.texts, _IN_UTC) | (column.codebook.unit == "utc")
+    in_utc = unix | column.values.written_as(_IN_UTC) | (column.codebook.unit == "utc")
     suspect &= unix | (clock >= _EVENING) | heaped
-    suspect &= ~moved & (in_utc | ~numerals.matching(column.texts, _WITH_OFFSET))
+    suspect &= ~moved & (in_utc | ~column.values.written_as(_WITH_OFFSET))
     # Programs put a date that has no time at noon too. In UTC, that is midnight in Fiji.
     if (clock[suspect] == _NOON).all():
         suspect &= in_utc

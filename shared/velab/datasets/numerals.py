@@ -12,10 +12,11 @@ from velab.datasets.texts import as_flags, if_few
 
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _FEW = 200
+_EVIDENCE = 5000
 _OTHER = {".": ",", ",": "."}
 _PLAIN = r"^[+-]?(\d+[{0}]?\d*|[{0}]\d+)([eE][+-]?\d+)?$"
 # One and a bit, or over a thousand?
-_EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 @cache
@@ -39,7 +40,9 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 
 
 def matching(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
-    if (few := if_few(texts)) is not None:
+    few = if_few(texts)
+    # Arrow ignores case in every alphabet, and the compiled pattern only in ASCII.
+    if few is not None and ("(?i)" not in pattern or all(map(str.isascii, few))):
         search = _compiled(pattern).search
         return np.array([search(text) is not None for text in few], bool)
     return as_flags(pc.match_substring_regex(texts, pattern).fill_null(False))
@@ -78,7 +81,7 @@ def spelt_with_either(texts: pa.Array) -> NDArray[np.bool_]:
 
 def either_way(texts: pa.Array) -> NDArray[np.bool_]:
     """Which texts are numbers with either decimal mark, but not the same number."""
-    return matching(texts, _EITHER)
+    return matching(texts, EITHER_WAY)
 
 
 def marks_shown(texts: pa.Array) -> set[str]:
@@ -114,3 +117,13 @@ def parse(texts: pa.Array, decimal: str) -> NDArray[np.float64]:
     numbers[valid] = clean.cast(pa.float64()).to_numpy(zero_copy_only=False)
     numbers[np.isinf(numbers)] = np.nan
     return numbers
+
+
+def parse_as_likely(texts: pa.Array) -> NDArray[np.float64]:
+    """A mark before three digits is taken for thousands, unless other texts show it to be the
+    decimal mark."""
+    marks = "".join({".", ",", " "} - marks_shown(texts[:_EVIDENCE]))
+    grouped = matching(texts, rf"^[1-9]\d{{0,2}}([{marks}]\d{{3}})+$")
+    if grouped.any():
+        texts = pc.if_else(grouped, pc.replace_substring_regex(texts, "[., ]", ""), texts)
+    return parse(pc.replace_substring(texts, ",", "."), ".")

@@ -26,6 +26,8 @@ def error_text(shown: str) -> str:
 
 def refuse_errors(column: Column) -> None:
     """Unless the user has listed them as missing."""
+    if not column.values.is_text:
+        return
     if not any(pc.starts_with(column.texts, start).true_count for start in ("#", "Err:")):
         return
     errors = pc.match_substring_regex(column.texts, _ERROR).to_numpy(zero_copy_only=False)

@@ -5,13 +5,12 @@ import unicodedata
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from velab.arrays import Floats
-from velab.datasets import dates, numerals
+from velab.datasets import dates
 from velab.datasets.column import Column
 from velab.datasets.dataset import Dataset
-from velab.datasets.date_words import LATEST_YEAR
+from velab.datasets.values import Values
 from velab.threads import cached_property
 
 YEAR = 365.25
@@ -58,15 +57,13 @@ def letters_of(name: str) -> str:
     return re.sub("[^a-z]", "", unicodedata.normalize("NFKD", name.lower()))
 
 
-def sampled_days(data: Dataset, texts: pa.Array) -> Floats:
-    """The days of a sample of texts, if most of those that look like written dates are."""
-    texts = texts[:: len(texts) // _SAMPLE + 1]
-    texts = texts.filter(numerals.matching(texts, rf"(19|20)\d\d|\d/\d+/\d|{dates.SHORT_YEAR}"))
-    texts = texts.filter(~dates.are_counts(texts))
-    if not len(texts):
+def sampled_days(data: Dataset, values: Values) -> Floats:
+    """The days of a sample of values, if most of those that look like dates are."""
+    candidates = values.sample(_SAMPLE).like_dates()
+    if not len(candidates):
         return np.empty(0)
     order = data.conventions.date_order or data.conventions.usual_date_order or "dmy"
-    times = dates.parse(texts, order, timezone="UTC", months=False, latest_year=LATEST_YEAR)
+    times = candidates.times(order)
     is_date = dates.plausible(times)
     return dates.day_counts(times[is_date]) if is_date.mean() > 0.5 else np.empty(0)
 
@@ -82,7 +79,7 @@ class FileDates:
         spans = {}
         for i, name in enumerate(self._data.names[:_MOST_COLUMNS]):
             if not BIRTH.fullmatch(letters_of(name)):
-                days = sampled_days(self._data, self._data.cells[i].dictionary)
+                days = sampled_days(self._data, self._data.values_at(i))
                 if span := span_of(days):
                     spans[name] = span
         return spans

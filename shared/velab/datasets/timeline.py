@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from velab.arrays import Flags, Floats
-from velab.datasets import dates, numerals
+from velab.datasets import dates
 from velab.datasets.column import MISSING, NO_DATE, Column
 from velab.datasets.dataset import Dataset
 from velab.datasets.midnights import midnight_warnings
@@ -43,7 +43,7 @@ def _iso(day: float) -> str:
 
 
 class _Judge:
-    """Arrays have an entry for each distinct text, unless they say otherwise."""
+    """Arrays have an entry for each distinct value, unless they say otherwise."""
 
     def __init__(
         self, data: Dataset, column: Column, anchor: Column | None, role: Role, timezone: str
@@ -99,7 +99,7 @@ class _Judge:
     def placeholders(self) -> None:
         days = self.days
         never = np.isin(days, NEVER_MEANT) | (days >= FAR_FUTURE)
-        never |= numerals.matching(self.column.texts, r"^(999[6-9]|8888|7777+)([.,]0+)?$")
+        never |= self.column.values.are_codes_for_no_date()
         never &= ~np.isnan(days)
         seldom = np.isin(days, SELDOM_MEANT)
         if not (never | seldom).any():
@@ -128,12 +128,12 @@ class _Judge:
 
     def counts(self) -> None:
         """R counts days from 1970, and Stata and SAS from 1960, but Excel from 1900."""
-        counts = dates.are_counts(self.column.texts) & ~np.isnan(self.days)
+        counts = self.column.values.are_counts & ~np.isnan(self.days)
         if not counts.any():
             return
         first, last = self.days[counts].min(), self.days[counts].max()
         others = self._others or span_of(self.days[~counts])
-        if dates.are_unix(self.column.texts)[counts].any():
+        if self.column.values.are_unix()[counts].any():
             if others and 9 * YEAR < first - others.last < 11 * YEAR:
                 reason = "is read as Unix time, which puts it ten years after the other dates."
                 advice = f"SAS and Stata count time from 1960. {_AS_TEXT}"

@@ -5,6 +5,8 @@ def _words(*lines: str) -> tuple[str, ...]:
     return tuple(word for line in lines for word in line.split(", "))
 
 
+MISSING = ("na", "n/a", "#n/a", "nan", "nat", "<na>", "none", "null", "\\n", ".")
+
 YES = _words(
     "yes, y, oui, si, sí, sì, sim, s, ja, j",
     "positive, pos, positif, positivo, positiva, positiv, positief",

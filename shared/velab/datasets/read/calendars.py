@@ -14,7 +14,6 @@ from statistics import median
 from typing import NamedTuple
 
 from velab.datasets.codebook import MONTHS_IN, CoarsePeriod, Unit
-from velab.datasets.column import as_text
 
 _DAY = 86_400
 _YEAR = 366 * _DAY
@@ -31,26 +30,25 @@ _LEAP_COUNTS = [(x - _DAY_ZERO).total_seconds() + i for i, x in enumerate(_AFTER
 
 
 class Calendar(NamedTuple):
-    """How to read a column's numbers. `first_day` is for a `text` that names a period."""
+    """How to read a column's numbers. `first_day` is for a `value` that names a period."""
 
-    text: Callable[[float], str] = as_text
+    value: Callable[[float], float | datetime | str] = float
     unit: Unit | None = None
     period: CoarsePeriod | None = None
     first_day: Callable[[float], str] | None = None
 
 
-def _moment(zero: datetime, seconds_each: float, count: float) -> str:
-    moment = zero + timedelta(milliseconds=round(count * seconds_each * 1000))
-    return moment.isoformat().removesuffix("T00:00:00")
+def _moment(zero: datetime, seconds_each: float, count: float) -> datetime:
+    return zero + timedelta(milliseconds=round(count * seconds_each * 1000))
 
 
-def _with_leap_seconds(milliseconds: float) -> str:
+def _with_leap_seconds(milliseconds: float) -> datetime:
     seconds = milliseconds / 1000
     return _moment(_DAY_ZERO, 1, seconds - bisect_right(_LEAP_COUNTS, seconds))
 
 
-def _in_days(seconds_each: float, count: float) -> str:
-    return as_text(count * seconds_each / _DAY)
+def _in_days(seconds_each: float, count: float) -> float:
+    return count * seconds_each / _DAY
 
 
 def _stata_period(period: CoarsePeriod, spelling: str) -> Calendar:
@@ -143,7 +141,7 @@ def _place_in_period(day: date, period: CoarsePeriod) -> tuple[int, int]:
 def _knows_days(calendar: Calendar, numbers: Sequence[float], period: CoarsePeriod) -> bool:
     """A format that shows only the month may hide true days. They then lie all over the month."""
     try:
-        days = {date.fromisoformat(calendar.text(number)[:10]) for number in numbers}
+        days = {date.fromisoformat(str(calendar.value(number))[:10]) for number in numbers}
         places = [_place_in_period(day, period) for day in days]
     except OverflowError:
         return False

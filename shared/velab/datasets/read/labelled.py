@@ -4,6 +4,7 @@ them, in a process of its own."""
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -13,12 +14,12 @@ from msgspec.structs import replace
 
 from velab import encoding
 from velab.datasets.codebook import Codebook, Entry
-from velab.datasets.column import as_text
 from velab.datasets.dataset import Reading
 from velab.datasets.options import ReadOptions
 from velab.datasets.read import isolated, labelled_bytes
 from velab.datasets.read.calendars import Calendar, calendar_of
 from velab.datasets.read.tidy import CELL_WEIGHT, RawTable
+from velab.datasets.spelling import as_text, python_text
 from velab.errors import RunWarning
 from velab.limits import Limits
 
@@ -137,45 +138,57 @@ def _is_declared_missing(parsed: _Parsed, name: str, value: Any) -> bool:
     return value != "" and any(ends["lo"] <= value <= ends["hi"] for ends in ranges)
 
 
-def _in_calendar(convert: Callable[[float], str], number: float) -> str:
+def _in_calendar(
+    convert: Callable[[float], float | datetime | str], number: float
+) -> float | datetime | str:
     try:
         return convert(number)
     except (OverflowError, ValueError):
         return f"{as_text(number)} (outside the calendar)"
 
 
+def _code(parsed: _Parsed, name: str, value: Any) -> str:
+    is_letter = parsed.is_numeric(name) and isinstance(value, str)
+    return f".{value}" if is_letter else parsed.text(value)
+
+
 def _column(
     kind: Format, parsed: _Parsed, name: str, options: ReadOptions
 ) -> tuple[pa.ChunkedArray, Codebook]:
-    """Its cells have no labels yet."""
+    """Its cells have no labels yet. They are typed, unless some are codes or words."""
     values = parsed.values[name]
     distinct = [x for x in dict.fromkeys(values) if x is not None and x == x]
     labels = parsed.about.variable_value_labels.get(name, {})
-    is_numeric = parsed.is_numeric(name)
+    code = partial(_code, parsed, name)
     declared = {x for x in distinct if _is_declared_missing(parsed, name, x)}
-    listed = {word.strip() for word in options.missing}
-    codes = {x: f".{x}" if is_numeric and isinstance(x, str) else parsed.text(x) for x in distinct}
-    # A code for a missing value is not a date, whatever the column's format.
-    real = dict.fromkeys(x for x in distinct if x not in declared and codes[x] not in listed)
+    words = {word.strip() for word in options.missing}
+    listed = {x for x in distinct if words and code(x) in words}
     calendar = Calendar()
-    if is_numeric:
+    readings = {}
+    if parsed.is_numeric(name):
+        # A code for a missing value is not a date, whatever the column's format.
+        real = [x for x in distinct if x not in declared and x not in listed]
         shown = parsed.about.original_variable_types.get(name) or ""
-        calendar = calendar_of(kind.program, shown, list(real))
-    texts = []
+        calendar = calendar_of(kind.program, shown, real)
+        readings = {number: _in_calendar(calendar.value, number) for number in real}
+    cells = [readings[x] if x in readings else code(x) for x in distinct]
     entries = {}
-    for value, code in codes.items():
-        is_real_number = is_numeric and value in real
-        text = _in_calendar(calendar.text, value) if is_real_number else code
-        texts.append(text)
+    for value, cell in zip(distinct, cells, strict=True):
         if value in labels or value in declared:
             label = parsed.text(labels.get(value, ""))
-            entries[text] = Entry(code, label, is_missing=value in declared)
-        elif is_real_number and calendar.first_day:
-            entries[text] = Entry(code, value=_in_calendar(calendar.first_day, value))
+            entries[python_text(cell)] = Entry(code(value), label, is_missing=value in declared)
+        elif value in readings and calendar.first_day:
+            first_day = python_text(_in_calendar(calendar.first_day, value))
+            entries[python_text(cell)] = Entry(code(value), value=first_day)
     positions = {value: position for position, value in enumerate(distinct)}
     indices = pa.array(map(positions.get, values), pa.int32(), size=len(values))
-    cells = pa.DictionaryArray.from_arrays(indices, pa.array(texts, pa.string()))
-    return pa.chunked_array([cells]), Codebook(entries, calendar.unit, calendar.period)
+    if cells and not entries and not any(isinstance(cell, str) for cell in cells):
+        dictionary = pa.array(cells)
+    else:
+        dictionary = pa.array(list(map(python_text, cells)), pa.string())
+    column = pa.DictionaryArray.from_arrays(indices, dictionary)
+    codebook = Codebook(entries, calendar.unit, calendar.period, spelling="python")
+    return pa.chunked_array([column]), codebook
 
 
 def _prepare(kind: Format, path: Path, options: ReadOptions, warnings: list[RunWarning]) -> None:

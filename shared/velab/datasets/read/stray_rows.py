@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 
 from velab.arrays import Flags, Floats
 from velab.datasets import numerals
-from velab.datasets.column import MISSING
 from velab.datasets.read import header
-from velab.datasets.words import TOTAL
+from velab.datasets.texts import as_flags
+from velab.datasets.values import Values
+from velab.datasets.words import MISSING, TOTAL
 from velab.threads import cached_property
 
 _ALL = (
@@ -44,58 +45,45 @@ class Cells:
     """A column, with what the checks share."""
 
     name: str
-    cells: pa.DictionaryArray
-
-    @cached_property
-    def codes(self) -> NDArray[np.signedinteger]:
-        return np.asarray(self.cells.indices.to_numpy())
-
-    @property
-    def texts(self) -> pa.Array:
-        return self.cells.dictionary
+    values: Values
+    codes: NDArray[np.signedinteger]
 
     @property
     def counts(self) -> NDArray[np.intp]:
-        """The number of rows that hold each text."""
-        return np.bincount(self.codes, minlength=len(self.texts))
+        """The number of rows that hold each value."""
+        return np.bincount(self.codes, minlength=len(self.values))
 
     @property
     def numbers(self) -> Floats:
         """Each row's number, or NaN. Kept for every column, they would outweigh the table."""
-        of_texts = self._few_numbers if len(self.texts) <= _MOST_STRATA else self._parse()
-        return of_texts.take(self.codes)
+        is_short = len(self.values) <= _MOST_STRATA
+        return (self._few_numbers if is_short else self.values.likely_numbers()).take(self.codes)
 
     @cached_property
     def _few_numbers(self) -> Floats:
-        return self._parse()
+        return self.values.likely_numbers()
 
-    def _parse(self) -> Floats:
-        """Each text's number. A mark before three digits is taken for thousands, unless other
-        texts show it to be the decimal mark."""
-        marks = "".join({".", ",", " "} - numerals.marks_shown(self.texts[:_MOST_COUNT_ROWS]))
-        grouped = numerals.matching(self.texts, rf"^[1-9]\d{{0,2}}([{marks}]\d{{3}})+$")
-        plain = self.texts
-        if grouped.any():
-            plain = pc.if_else(grouped, pc.replace_substring_regex(plain, "[., ]", ""), plain)
-        return np.asarray(numerals.parse(pc.replace_substring(plain, ",", "."), "."))
+    @property
+    def blanks(self) -> Flags:
+        return self.where(self.values.are_blank)
 
     def at(self, row: int) -> str:
-        return str(self.texts[self.codes[row]].as_py())
+        return self.values.text_at(self.codes[row])
 
-    def where(self, distinct: pa.Array) -> Flags:
-        if not (distinct.true_count and distinct.false_count):
-            return np.full(len(self.cells), distinct.true_count > 0)
-        return np.asarray(distinct.to_numpy(zero_copy_only=False)[self.codes])
+    def where(self, distinct: Flags) -> Flags:
+        if distinct.all() or not distinct.any():
+            return np.full(len(self.codes), distinct.any())
+        return distinct.take(self.codes)
 
 
 def repeated_headers(columns: Sequence[Cells]) -> Flags:
     """The rows that repeat the header, unless every name is also a value in other rows, as in
     columns named case and vaccinated."""
-    fewest = len(columns[0].cells)
+    fewest = len(columns[0].codes)
     repeated = np.ones(fewest, bool)
     for column in columns:
         if repeated.any():
-            same = column.where(pc.equal(column.texts, column.name))
+            same = column.where(as_flags(pc.equal(column.values.texts, column.name)))
             repeated &= same
             fewest = min(fewest, int(same.sum()))
     return repeated if repeated.sum() == fewest else np.zeros_like(repeated)
@@ -117,9 +105,9 @@ def labels(columns: Sequence[Cells], keep: Flags) -> list[int]:
     categories: questions, units or tags."""
     rows, found = np.flatnonzero(keep)[:_SAMPLE_ROWS], list[int]()
     for position, row in enumerate(rows[:-2][:_MOST_LABEL_ROWS]):
-        words = [(c, c.at(row)) for c in columns if c.at(row).lower() not in ("", *MISSING)]
-        if any(header.is_value(word) for _, word in words):
+        if any(header.is_value(column.at(row)) for column in columns):
             break
+        words = [(c, c.at(row)) for c in columns if c.at(row).lower() not in ("", *MISSING)]
         below = rows[max(position + 1, min(_MOST_LABEL_ROWS, len(rows) - 2)) :]
         unlike = set()
         for column, word in words:
@@ -127,7 +115,7 @@ def labels(columns: Sequence[Cells], keep: Flags) -> list[int]:
                 column.codes[below] == column.codes[row]
             ):
                 return found
-            texts = column.texts.take(np.unique(column.codes[below])).to_pylist()
+            texts = column.values[np.unique(column.codes[below])].texts.to_pylist()
             texts = [text for text in texts if text.lower() not in ("", *MISSING)]
             is_categorical = len(below) >= 10 * max(len(texts), 2) and len(words) == len(columns)
             if texts and (all(map(header.is_value, texts)) or is_categorical):
@@ -177,7 +165,7 @@ def _sums(columns: Sequence[Cells], marked: Flags, rest: Flags, by: float = 1) -
     """For each column where the marked rows' largest number is larger `by` this factor."""
     if 0 < marked.sum() < rest.sum():
         for column in columns:
-            if not column.where(pc.not_equal(column.texts, ""))[marked].any():
+            if column.blanks[marked].all():
                 continue
             numbers = column.numbers
             own, others = (np.nan_to_num(numbers[rows]) for rows in (marked, rest))
@@ -195,9 +183,7 @@ def _may_be_people(columns: Sequence[Cells], marked: Flags, rest: Flags) -> bool
     if 2 * marked.sum() > rest.sum():
         return True
     for column in columns:
-        usual = pc.or_(
-            pc.equal(column.texts, ""), pc.match_substring_regex(column.texts, _MAYBE_TOTAL)
-        )
+        usual = column.values.are_blank | column.values.written_as(_MAYBE_TOTAL)
         no_number = np.isnan(column.numbers)
         worded, is_words = marked & no_number & ~column.where(usual), no_number[rest].all()
         if is_words and not np.isin(column.codes[worded], column.codes[rest]).all():
@@ -216,22 +202,23 @@ def _has_no_words(texts: pa.Array) -> bool:
 def _with_words_for_totals(columns: Sequence[Cells]) -> list[Cells]:
     """Those that may have one. Short columns are searched together, since compiling the pattern
     takes longer than searching one of them."""
-    short = [column.texts for column in columns if len(column.texts) <= _MOST_STRATA]
+    columns = [column for column in columns if column.values.is_text]
+    short = [column.values.texts for column in columns if len(column.values) <= _MOST_STRATA]
     texts = pa.chunked_array(short, pa.string()).combine_chunks()
-    if any(pc.match_substring_regex(texts, x).true_count for x in (_MAYBE_TOTAL, _ENDS_IN_TOTAL)):
+    if any(numerals.matching(texts, x).any() for x in (_MAYBE_TOTAL, _ENDS_IN_TOTAL)):
         return list(columns)
-    return [column for column in columns if len(column.texts) > _MOST_STRATA]
+    return [column for column in columns if len(column.values) > _MOST_STRATA]
 
 
 def _named_totals(columns: Sequence[Cells], keep: Flags) -> tuple[Flags, Flags]:
     marks = {}
     for column in _with_words_for_totals(columns):
-        if len(column.texts) > _MOST_COUNT_ROWS and _has_no_words(column.texts):
+        if len(column.values) > _MOST_COUNT_ROWS and _has_no_words(column.values.texts):
             continue
-        named = pc.match_substring_regex(column.texts, _MAYBE_TOTAL)
-        if len(column.texts) <= _MOST_COUNT_ROWS:
-            named = pc.or_(named, pc.match_substring_regex(column.texts, _ENDS_IN_TOTAL))
-        if named.true_count:
+        named = column.values.written_as(_MAYBE_TOTAL)
+        if len(column.values) <= _MOST_COUNT_ROWS:
+            named = named | column.values.written_as(_ENDS_IN_TOTAL)
+        if named.any():
             marks[column] = named
     sure, unsure = np.zeros_like(keep), np.zeros_like(keep)
     if not marks:
@@ -241,7 +228,7 @@ def _named_totals(columns: Sequence[Cells], keep: Flags) -> tuple[Flags, Flags]:
         unmarked &= ~column.where(named)
     for column, named in marks.items():
         any_word = column.where(named) & keep
-        plain = column.where(pc.match_substring_regex(column.texts, _PLAIN_TOTAL)) & keep
+        plain = column.where(column.values.written_as(_PLAIN_TOTAL)) & keep
         for marked in (any_word, plain):
             if keep.sum() > _MOST_COUNT_ROWS and marked.sum() > _MOST_COUNT_ROWS:
                 continue
@@ -272,9 +259,9 @@ def _named_totals(columns: Sequence[Cells], keep: Flags) -> tuple[Flags, Flags]:
 def _lone_sums(columns: Sequence[Cells], keep: Flags) -> tuple[list[int], list[int]]:
     """Rows with no word for a total, whose every cell is a sum, a blank or a text of its own."""
     rows = np.flatnonzero(keep)
-    for column in sorted(columns, key=lambda column: len(column.texts)):
-        if len(rows) and len(column.texts) > 1:
-            rare = (column.counts <= 2) | pc.equal(column.texts, "").to_numpy(zero_copy_only=False)
+    for column in sorted(columns, key=lambda column: len(column.values)):
+        if len(rows) and len(column.values) > 1:
+            rare = (column.counts <= 2) | column.values.are_blank
             rows = rows[rare[column.codes[rows]]] if rare.any() else rows[:0]
     if len(rows) > _MOST_CANDIDATES:
         rows = rows[[0, -1]]
@@ -287,7 +274,7 @@ def _lone_sums(columns: Sequence[Cells], keep: Flags) -> tuple[list[int], list[i
         if numbers.min() >= 0 and np.count_nonzero(numbers) > 3:
             own = every_number[rows]
             sums += _are_sums(own, numbers.sum() - own, len(numbers), _rounding(numbers))
-        empty = column.where(pc.equal(column.texts, "")) & keep
+        empty = column.blanks & keep
         blanks += empty[rows] & (empty.sum() == 1)
     sure = (sums > 0) & (blanks > 0) & (sums + blanks > 2)
     return rows[sure].tolist(), rows[(sums > 0) & (sums + blanks > 1) & ~sure].tolist()
@@ -298,10 +285,13 @@ def _summed_stratum(columns: Sequence[Cells], keep: Flags) -> Flags:
     found = np.zeros_like(keep)
     if keep.sum() > _MOST_COUNT_ROWS or len(columns) > 12:
         return found
-    counts = {c: np.nan_to_num(c.numbers) * keep for c in columns}
-    counts = {c: n for c, n in counts.items() if n.min() >= 0 and n.max() > 2}
+    counts = {}
+    for column in columns:
+        numbers = column.numbers
+        if (numbers[keep] > 2).any() and not (numbers[keep] < 0).any():
+            counts[column] = np.nan_to_num(numbers) * keep
     roundings = {column: _rounding(numbers) for column, numbers in counts.items()}
-    for stratum in (column for column in columns if 3 <= len(column.texts) <= _MOST_STRATA):
+    for stratum in (column for column in columns if 3 <= len(column.values) <= _MOST_STRATA):
         # By column, the one level that holds half of its sum.
         halves = {}
         for column, numbers in counts.items():

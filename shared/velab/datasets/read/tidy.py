@@ -10,15 +10,17 @@ import pyarrow.compute as pc
 from msgspec.structs import replace
 
 from velab.arrays import Flags
-from velab.datasets import dates, numerals
 from velab.datasets.codebook import NO_CODEBOOK, Codebook
-from velab.datasets.column import MISSING, Conventions
-from velab.datasets.dataset import NO_ROWS, Dataset, Reading, without_unused
+from velab.datasets.column import Conventions, without_unused
+from velab.datasets.dataset import NO_ROWS, Dataset, Reading
 from velab.datasets.options import ReadOptions
 from velab.datasets.read import stray_rows
 from velab.datasets.read.gathering import GatheredColumn
 from velab.datasets.read.labelling import with_labels
 from velab.datasets.texts import BLANKS, are_bare, coded, encoded
+from velab.datasets.typed_values import is_typed, values_of
+from velab.datasets.values import Values
+from velab.datasets.words import MISSING
 from velab.errors import InputError, RunWarning, listing
 from velab.limits import Limits
 
@@ -37,7 +39,7 @@ _STRAY_ROWS = {
 
 @dataclass
 class RawTable:
-    """Columns of text or of dictionaries of text, from the row below the header.
+    """Columns of text or of typed values, or dictionaries of either, from the row below the header.
 
     A dictionary is marked as ordered if the source states the order of its texts.
     `codebooks` are by the position of their column, whose cells are not labels yet.
@@ -83,10 +85,30 @@ def _trimmed(column: pa.ChunkedArray) -> pa.DictionaryArray:
     return coded(codes, texts, cells.type.ordered)
 
 
+def _value_type(column: pa.ChunkedArray) -> pa.DataType:
+    return column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+
+
+def _typed(column: pa.ChunkedArray) -> pa.DictionaryArray:
+    """A blank is a value of the dictionary, as it is among texts."""
+    values = column.combine_chunks().cast(_value_type(column))
+    if pa.types.is_floating(values.type):
+        # Arrow would tell -0.0 from 0.0, and one NaN from another.
+        values = pc.if_else(pc.is_nan(values), np.nan, pc.add(values, 0.0))
+    cells = values.dictionary_encode()
+    distinct = cells.dictionary
+    indices = cells.indices
+    if indices.null_count:
+        indices = indices.fill_null(len(distinct))
+        distinct = pa.concat_arrays([distinct, pa.nulls(1, distinct.type)])
+    return coded(indices.to_numpy(), distinct, ordered=False)
+
+
 def _taken(raw: RawTable, options: ReadOptions) -> Iterator[pa.DictionaryArray]:
     """Empties its list of columns as it goes, so that the table is never in memory twice."""
     for position in range(len(raw.columns)):
-        cells = _trimmed(raw.columns.pop(0))
+        encode = _typed if is_typed(_value_type(raw.columns[0])) else _trimmed
+        cells = encode(raw.columns.pop(0))
         if (codebook := raw.codebooks.get(position, NO_CODEBOOK)).entries:
             cells, raw.codebooks[position] = with_labels(cells, codebook, options)
             cells = _trimmed(pa.chunked_array([cells]))
@@ -95,22 +117,26 @@ def _taken(raw: RawTable, options: ReadOptions) -> Iterator[pa.DictionaryArray]:
         yield cells
 
 
-def _has_text(texts: pa.Array) -> pa.Array:
-    return pc.not_equal(texts, "")
+def _values(cells: pa.DictionaryArray, codebook: Codebook = NO_CODEBOOK) -> Values:
+    return values_of(cells.dictionary, codebook.spelling)
+
+
+def _checked(name: str, cells: pa.DictionaryArray) -> stray_rows.Cells:
+    return stray_rows.Cells(name, _values(cells), cells.indices.to_numpy())
 
 
 def _kept(cells: pa.DictionaryArray, keep: Flags) -> pa.DictionaryArray:
-    texts, codes = without_unused(cells.dictionary, cells.indices.to_numpy()[keep])
-    return coded(codes, texts, cells.type.ordered)
+    distinct, codes = without_unused(cells.dictionary, cells.indices.to_numpy()[keep])
+    return coded(codes, distinct, cells.type.ordered)
 
 
 def _people(columns: Sequence[stray_rows.Cells], raw: RawTable) -> Flags:
     """The rows to keep. Warnings about the others are added to `raw`."""
-    filled = np.zeros(len(columns[0].cells), bool)
+    filled = np.zeros(len(columns[0].codes), bool)
     for column in columns:
         if filled.all():
             break
-        filled |= column.where(_has_text(column.texts))
+        filled |= ~column.blanks
     keep, header_row = filled.copy(), raw.reading.header_row or 0
     if header_row:
         keep &= ~stray_rows.repeated_headers(columns)
@@ -141,14 +167,12 @@ def tidy(raw: RawTable, options: ReadOptions, limits: Limits) -> Dataset:
         for name, column in zip(raw.names, _taken(raw, options), strict=True)
     ]
     codebooks = {named[position][0]: codebook for position, codebook in raw.codebooks.items()}
-    named = [
-        (name, cells) for name, cells in named if name or _has_text(cells.dictionary).true_count
-    ]
+    named = [(name, cells) for name, cells in named if name or not _values(cells).are_blank.all()]
     if not named:
         raise InputError("", "there are no rows.")
     names, cells = [name for name, _ in named], [column for _, column in named]
     header_row, warnings = raw.reading.header_row or 0, raw.warnings
-    keep = _people([stray_rows.Cells(*column) for column in named], raw)
+    keep = _people([_checked(name, column) for name, column in named], raw)
     named.clear()
     if not keep.any():
         # A lone cell is more likely a message, saved in place of the table.
@@ -160,14 +184,17 @@ def tidy(raw: RawTable, options: ReadOptions, limits: Limits) -> Dataset:
         for position in range(len(cells)):  # In place, so that the table is not held twice.
             cells[position] = _kept(cells[position], keep)
 
-    evidence = [column.dictionary[:_EVIDENCE] for column in cells]
+    evidence = [
+        _values(column, codebooks.get(name, NO_CODEBOOK))[:_EVIDENCE]
+        for name, column in zip(names, cells, strict=True)
+    ]
     # A tick-box list such as "1,2" is no evidence of decimal commas where commas separate cells.
-    marks = _only(map(numerals.marks_shown, evidence))
+    marks = _only(values.marks_shown() for values in evidence)
     conventions = Conventions(
         decimal=options.decimal,
         date_order=options.date_order,
         usual_decimal=None if marks == "," and raw.reading.delimiter in (",", None) else marks,
-        usual_date_order=_only(map(dates.orders_shown, evidence)),
+        usual_date_order=_only(values.orders_shown() for values in evidence),
         point_is_decimal=raw.reading.delimiter != ";",
         missing=tuple(options.missing or (w for w in MISSING if w not in raw.real_values)),
     )

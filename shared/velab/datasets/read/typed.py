@@ -1,7 +1,9 @@
-"""Parquet files and data frames. Their values become the text that reads back as the same value."""
+"""Parquet files and data frames. Their numbers, truth values, dates and times keep their type."""
 
+from datetime import date
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -9,7 +11,9 @@ import pyarrow.parquet as pq
 from velab.datasets.codebook import Codebook, Unit
 from velab.datasets.dataset import Reading
 from velab.datasets.read.tidy import RawTable
+from velab.datasets.spelling import arrow_texts
 from velab.datasets.time_zones import TICKS_A_SECOND, local_times
+from velab.datasets.typed_values import is_typed
 from velab.errors import InputError, RunWarning, listing, quote
 from velab.limits import Limits
 
@@ -25,7 +29,11 @@ def _from_pandas(column: Any) -> pa.Array:
     if getattr(column.dtype, "ordered", False):
         codes, texts = column.cat.codes.to_numpy(), column.cat.categories.astype("string")
         return pa.DictionaryArray.from_arrays(codes, pa.array(texts), codes < 0, ordered=True)
-    return pa.array(column.astype("string") if column.dtype.kind == "O" else column)
+    if column.dtype.kind != "O" or column.dtype.name in ("str", "string"):
+        return pa.array(column)
+    if column.dtype.name == "object" and set(map(type, column.dropna())) == {date}:
+        return pa.array(column.where(column.notna(), None), pa.date32())
+    return pa.array(column.astype("string"))
 
 
 def _storable(column: pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
@@ -47,27 +55,52 @@ def to_arrow(frame: Any, label: str) -> pa.Table:
         raise InputError(label, f"the data frame cannot be converted: {error}") from None
 
 
+def _widened(numbers: pa.Array) -> pa.Array:
+    """A number of 32 bits stands for its shortest decimal: 0.1, and not 0.10000000149."""
+    cells = numbers.cast(pa.float32()).dictionary_encode()
+    decimals = arrow_texts(cells.dictionary.cast(numbers.type))
+    return decimals.cast(pa.float64()).take(cells.indices)
+
+
+def _in_kept_type(values: pa.Array) -> pa.Array:
+    """Times are on the local clock, and durations in days."""
+    stated = values.type
+    if pa.types.is_timestamp(stated):
+        local = local_times(values) if stated.tz else values
+        return local.cast(pa.timestamp("us"), safe=False)
+    if pa.types.is_date64(stated):
+        return pc.floor_temporal(values, unit="day").cast(pa.date32(), safe=False)
+    if pa.types.is_duration(stated):
+        ticks = values.cast(pa.int64()).cast(pa.float64(), safe=False)
+        return pc.divide(ticks, 86_400.0 * TICKS_A_SECOND[stated.unit])
+    if pa.types.is_integer(stated) and stated.bit_width < 64:
+        return values.cast(pa.int64())
+    if pa.types.is_floating(stated) and stated.bit_width < 64:
+        return _widened(values)
+    return values
+
+
 def _as_text(values: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(values.type):
         texts = _as_text(values.dictionary)
         return pa.DictionaryArray.from_arrays(values.indices, texts, ordered=values.type.ordered)
-    if pa.types.is_timestamp(values.type) and values.type.tz:
-        values = local_times(values)
-    if pa.types.is_timestamp(values.type):
-        values = values.cast(pa.timestamp("us"), safe=False)
-    if pa.types.is_duration(values.type):
-        ticks = values.cast(pa.int64()).cast(pa.float64(), safe=False)
-        values = pc.divide(ticks, 86_400.0 * TICKS_A_SECOND[values.type.unit])
-    if pa.types.is_floating(values.type):
-        # Whole numbers may be identifiers, which Arrow would write as 1e+10.
-        wide = values.cast(pa.float64())
-        whole = pc.and_(pc.equal(pc.floor(wide), wide), pc.less(pc.abs(wide), 1e16))
-        integers = pc.if_else(whole, wide, 0.0).cast(pa.int64(), safe=False)
-        return pc.if_else(whole, integers.cast(pa.string()), values.cast(pa.string()))
-    try:
-        return values.cast(pa.string())
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-        return pa.array([None if v is None else str(v) for v in values.to_pylist()], pa.string())
+    return arrow_texts(_in_kept_type(values))
+
+
+def _is_outside_calendar(values: pa.Array) -> bool:
+    """Whether some date has no year from 1 to 9999. Only its text can show what it is."""
+    if not (pa.types.is_timestamp(values.type) or pa.types.is_date(values.type)):
+        return False
+    days = values.to_numpy(zero_copy_only=False).astype("datetime64[D]")
+    outside = (days < np.datetime64(date.min)) | (days > np.datetime64(date.max))
+    return bool(outside.any() or np.isnat(days).sum() > values.null_count)
+
+
+def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    values = _in_kept_type(column.combine_chunks())
+    if not is_typed(values.type) or _is_outside_calendar(values):
+        values = _as_text(values)
+    return pa.chunked_array([values])
 
 
 def _unit(stated: pa.DataType) -> Unit | None:
@@ -79,7 +112,7 @@ def _unit(stated: pa.DataType) -> Unit | None:
 
 
 def from_arrow(table: pa.Table, kind: str) -> RawTable:
-    columns = [pa.chunked_array([_as_text(column.combine_chunks())]) for column in table.columns]
+    columns = list(map(_cells, table.columns))
     units = {i: unit for i, field in enumerate(table.schema) if (unit := _unit(field.type))}
     codebooks = {position: Codebook(unit=unit) for position, unit in units.items()}
     return RawTable(table.column_names, columns, Reading(kind), codebooks=codebooks)

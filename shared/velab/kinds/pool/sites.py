@@ -1,10 +1,8 @@
 """The sites' estimates, read from a dataset and checked."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from velab.analysis.same_people import TOO_CLOSE, agree_too_well, numbers_imputations
 from velab.arrays import Flags, Floats, Ints
@@ -141,7 +139,7 @@ def _columns(spec: PoolSpec, data: Dataset) -> list[Column]:
 def _figures(column: Column) -> Floats:
     """Programs write Inf for the limit of a site that has an empty cell."""
     infinite = numerals.matching(column.texts, _INFINITE)
-    numbers = replace(column, texts=pc.if_else(infinite, "", column.texts)).numbers()
+    numbers = column.blanked(~infinite[column.codes]).numbers()
     if (numbers > 1).any():
         raise column.error(numbers > 1, "is above 1. VE is a fraction: write 0.7 for 70%.")
     signs = np.where(numerals.matching(column.texts, r"^[-\x{2212}]"), -1, 1)
