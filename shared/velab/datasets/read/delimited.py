@@ -109,8 +109,12 @@ def _with_row_names(names: list[str], rows: list[list[str]]) -> list[str]:
 
 def _count_lines(file: IO[bytes]) -> int:
     file.seek(0)
-    pieces = (np.frombuffer(piece, np.uint8) for piece in iter(lambda: file.read(2**18), b""))
-    return sum(max(int(np.count_nonzero(piece == end)) for end in b"\r\n") for piece in pieces)
+    lines = 0
+    while piece := file.read(2**18):
+        letters = np.frombuffer(piece, np.uint8)
+        ends = (int(np.count_nonzero(letters == end)) for end in b"\r\n" if end in piece)
+        lines += max(ends, default=0)
+    return lines
 
 
 def _holds_rows(cell: str, dialect: _Dialect, width: int) -> bool:
