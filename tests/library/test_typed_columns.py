@@ -15,6 +15,7 @@ from pytest import approx
 import velab
 from tests.library.test_file_formats import stat
 from tests.library.test_reading import read
+from tests.support.deployment import ROOT
 from velab.datasets.dataset import Dataset
 from velab.datasets.describe import describe
 from velab.datasets.options import ReadOptions
@@ -148,6 +149,17 @@ def test_the_stored_form_keeps_types_and_no_reading_makes_text():
     assert not any("texts" in vars(column.values) for column in columns)
 
 
+def test_a_typed_dataset_that_format_0003_stored_opens():
+    with (ROOT / "tests/data/formats/0003_typed_dataset.arrows").open("rb") as file:
+        data = Dataset.load(file)
+    np.testing.assert_equal(data.column("age").numbers(), [7, np.nan, 61])
+    np.testing.assert_equal(data.column("weight").numbers(), [0.1, 70.3, np.nan])
+    assert data.column("id").identifiers().to_pylist() == ["1", "2", str(2**64 - 1)]
+    assert data.column("ill").yes_no().tolist() == [1, 0, -1]
+    assert data.column("onset").days().tolist() == [date(2024, 11, 5), None, date(2025, 1, 2)]
+    assert data.column("swab").times().tolist() == [datetime(2024, 11, 6, 9, 30), None, None]
+
+
 def test_equal_tables_are_stored_as_equal_bytes_whatever_their_widths_and_blanks_hide():
     blank = np.array([False, True, False])
     one = {"n": pa.array(np.int8([1, 5, 3]), mask=blank), "x": [0.0, np.nan, 2.5]}
@@ -182,6 +194,12 @@ def test_blank_rows_and_a_total_are_left_out_of_a_typed_table():
     data = of_frame(pa.table(table))
     assert data.row_numbers.tolist() == [1, 2, 4, 5]
     assert [warning.code for warning in data.warnings] == ["skipped_rows"]
+
+
+def test_a_typed_number_with_three_decimals_is_not_taken_for_thousands():
+    """Only as 1125 + 2251 + 4501 + 1123 would the last row be a total."""
+    table = {"site": [*"ABCD", "All"], "dose": [1.125, 2.251, 4.501, 1.123, 9000.0]}
+    assert of_frame(pa.table(table)).rows == 5
 
 
 def test_twin_columns_may_hold_nan():

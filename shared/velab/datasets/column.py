@@ -26,7 +26,7 @@ from velab.datasets.date_words import LATEST_YEAR
 from velab.datasets.options import how_to_set
 from velab.datasets.spelling import Cell, as_text
 from velab.datasets.typed_values import values_of
-from velab.datasets.values import NO_WORDS, YES_WORDS, Categories, Values
+from velab.datasets.values import NO_WORDS, YES_WORDS, Categories, DateOptions, Values
 from velab.datasets.words import MISSING, NEVER_HAPPENED
 from velab.errors import InputError, RunWarning, listing, quote
 from velab.threads import cached_property
@@ -373,9 +373,8 @@ class Column:
         if reason := _NOT_DATES.get(self.codebook.unit or ""):
             self._refuse(self.values.are_counts & ~self._absent, reason)
         order = self._date_order()
-        present = self._entries.meanings[~self._absent].times(
-            order, timezone=timezone, months=months, latest_year=latest_year
-        )
+        options = DateOptions(order, timezone, months, latest_year)
+        present = self._entries.meanings[~self._absent].times(options)
         times = self._spread(present, "NaT").astype(present.dtype)
         bad = (np.isnat(times) if any_year else ~dates.plausible(times)) & ~self._absent
         if bad.any():

@@ -10,6 +10,7 @@ from velab.datasets.centuries import Centuries
 from velab.datasets.column import Column
 from velab.datasets.dataset import Dataset
 from velab.datasets.options import how_to_set
+from velab.datasets.values import DateOptions
 from velab.errors import InputError, RunWarning, listing, quote
 
 _Type = Literal["number", "date", "text", "empty"]
@@ -57,7 +58,7 @@ def _type(column: Column) -> _Type:
     if sample.written_as(r"^\D*$").any():
         return "text"
     for order in ("dmy", "mdy"):
-        if dates.plausible(sample.times(order, months=True)).all():
+        if dates.plausible(sample.times(DateOptions(order, months=True))).all():
             return "date"
     return "text"
 

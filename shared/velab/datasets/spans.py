@@ -10,7 +10,7 @@ from velab.arrays import Floats
 from velab.datasets import dates
 from velab.datasets.column import Column
 from velab.datasets.dataset import Dataset
-from velab.datasets.values import Values
+from velab.datasets.values import DateOptions, Values
 from velab.threads import cached_property
 
 YEAR = 365.25
@@ -63,7 +63,7 @@ def sampled_days(data: Dataset, values: Values) -> Floats:
     if not len(candidates):
         return np.empty(0)
     order = data.conventions.date_order or data.conventions.usual_date_order or "dmy"
-    times = candidates.times(order)
+    times = candidates.times(DateOptions(order))
     is_date = dates.plausible(times)
     return dates.day_counts(times[is_date]) if is_date.mean() > 0.5 else np.empty(0)
 

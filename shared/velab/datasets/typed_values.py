@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from velab.arrays import Flags, Floats, Ints
 from velab.datasets import dates
-from velab.datasets.date_words import LATEST_YEAR
 from velab.datasets.spelling import Spelling
-from velab.datasets.values import Categories, Values
+from velab.datasets.values import Categories, DateOptions, Values
 from velab.datasets.words import MISSING
 from velab.threads import cached_property
 
@@ -81,14 +80,7 @@ class _Typed(Values):
     def orders_shown(self) -> set[str]:
         return set()
 
-    def times(
-        self,
-        order: str,
-        *,
-        timezone: str = "UTC",
-        months: bool = False,
-        latest_year: int = LATEST_YEAR,
-    ) -> dates.Times:
+    def times(self, options: DateOptions) -> dates.Times:
         return np.full(len(self), "NaT", "datetime64[us]")
 
     @cached_property
@@ -108,14 +100,7 @@ class _Truths(_Typed):
 class _Times(_Typed):
     """Days, or times on the local clock."""
 
-    def times(
-        self,
-        order: str,
-        *,
-        timezone: str = "UTC",
-        months: bool = False,
-        latest_year: int = LATEST_YEAR,
-    ) -> dates.Times:
+    def times(self, options: DateOptions) -> dates.Times:
         return self._items.astype("datetime64[us]")
 
     def like_dates(self) -> Self:
@@ -157,20 +142,12 @@ class _Numbers(_Typed):
         small_fractions = (abs(numbers) < 13) & (numbers != np.floor(numbers))
         return bool(small_fractions.any() or dates.may_be_compact(numbers).any())
 
-    def times(
-        self,
-        order: str,
-        *,
-        timezone: str = "UTC",
-        months: bool = False,
-        latest_year: int = LATEST_YEAR,
-    ) -> dates.Times:
+    def times(self, options: DateOptions) -> dates.Times:
         if self._may_spell_dates:
-            return Values.times(
-                self, order, timezone=timezone, months=months, latest_year=latest_year
-            )
-        times = super().times(order)
-        times[self.are_numbers] = dates.counted(self.numbers()[self.are_numbers], timezone, months)
+            return Values.times(self, options)
+        times = super().times(options)
+        counts = self.numbers()[self.are_numbers]
+        times[self.are_numbers] = dates.counted(counts, options.timezone, options.months)
         return times
 
     @cached_property

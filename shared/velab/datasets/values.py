@@ -29,6 +29,15 @@ class Categories(NamedTuple):
     levels: list[str]
 
 
+class DateOptions(NamedTuple):
+    """`order` is that of day, month and year. See `Column.times` for the others."""
+
+    order: str
+    timezone: str = "UTC"
+    months: bool = False
+    latest_year: int = LATEST_YEAR
+
+
 class Values:
     """Every array that it returns has an item for each value, unless it says otherwise."""
 
@@ -132,17 +141,9 @@ class Values:
     def orders_shown(self) -> set[str]:
         return dates.orders_shown(self.texts)
 
-    def times(
-        self,
-        order: str,
-        *,
-        timezone: str = "UTC",
-        months: bool = False,
-        latest_year: int = LATEST_YEAR,
-    ) -> dates.Times:
-        """NaT for what is not a date. See `Column.times` for the options."""
-        texts = self.texts
-        return dates.parse(texts, order, timezone=timezone, months=months, latest_year=latest_year)
+    def times(self, options: DateOptions) -> dates.Times:
+        """NaT for what is not a date."""
+        return dates.parse(self.texts, **options._asdict())
 
     @cached_property
     def are_counts(self) -> Flags:
