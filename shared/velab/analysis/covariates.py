@@ -36,7 +36,7 @@ _FITTING_PERIODS: dict[CoarsePeriod, tuple[Period, ...]] = {
 def numeric(column: Column, read: Callable[[Column], NDArray[Any]] = Column.numbers) -> Variable:
     """Each distinct text is read once. Dates become days since 1970."""
     try:
-        per_text = read(replace(column, codes=np.arange(len(column.texts), dtype=np.int32)))
+        per_text = read(replace(column, codes=np.arange(len(column.values), dtype=np.int32)))
     except InputError:
         read(column)  # The same fault, with its true row.
         raise

@@ -47,7 +47,7 @@ def spelling_warnings(column: Column, groups: Sequence[Sequence[str]]) -> Iterat
 
 def near_misses(column: Column, values: Sequence[Cell]) -> Iterator[RunWarning]:
     """Of values that a list does not name, though it names another spelling of them."""
-    if len(column.texts) > _MOST_COMPARED or column.is_numeric:
+    if len(column.values) > _MOST_COMPARED or column.is_numeric:
         return
     texts = column.texts.to_pylist()
     is_listed = replace(column, codes=np.arange(len(texts), dtype=np.int32)).matches(values)

@@ -28,10 +28,10 @@ _CODE_FOR_UNKNOWN = re.compile(r"-?(9+[5-9]|9+\.9+|8{2,}|7{2,}|6{3,})|-9|-8|-7|-
 
 def refuse_typos(column: Column) -> None:
     """One stray word must not turn a column of numbers into categories."""
-    if not any(map(_STARTS_AS_NUMBER.match, column.texts[:1000].to_pylist())):
+    if not any(map(_STARTS_AS_NUMBER.match, column.values[:1000].texts.to_pylist())):
         return
     share = column.numeric_share
-    if share >= 0.9 or (share > 0.5 and len(column.texts) > FEW_VALUES):
+    if share >= 0.9 or (share > 0.5 and len(column.values) > FEW_VALUES):
         try:
             column.numbers()
         except InputError as error:

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
 
+from velab.names import folded
 from velab.regression.matrix import INTERCEPT
 from velab.report.content import INDENT
 from velab.report.effects import Interval, Row, footnotes, ratio_cell
 from velab.report.words import NONE, p_value
-from velab.specs.display import folded
 
 # From a variable's name and perhaps one of its levels, to what a report calls them.
 Namer = Callable[[str, str | None], str]

@@ -2,7 +2,6 @@
 other share the work of reading and checking them."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import msgspec
@@ -43,9 +42,7 @@ def whole_counts(column: Column, what: str, advice: str = "") -> Floats:
 
 def blanked(column: Column, kept: Flags) -> Column:
     """Missing in the other rows, whose cells then raise no error."""
-    texts = pa.concat_arrays([column.texts, pa.array([""], column.texts.type)])
-    texts, codes = without_unused(texts, np.where(kept, column.codes, np.int32(len(texts) - 1)))
-    return replace(column, texts=texts, codes=codes)
+    return column.blanked(kept)
 
 
 class Columns:
@@ -91,12 +88,12 @@ class Columns:
     def of_numbers(self, name: str, numbers: Floats) -> Column:
         """From whole numbers, with NaN where missing."""
         low, high = (f.reduce(numbers, initial=0) for f in (np.fmin, np.fmax))
-        texts = pa.array(np.arange(low, high + 2, dtype=np.int64)).cast(pa.string())
-        texts = pa.concat_arrays([texts[:-1], pa.array([""])])
+        whole = np.arange(low, high + 2, dtype=np.int64)
+        distinct = pa.array(whole, mask=whole > high)
         codes = (np.fmin(numbers, high + 1) - low).astype(np.int32)
         data, conventions = self.data, Conventions(decimal=".")
         return Column(
-            data.label, name, *without_unused(texts, codes), data.row_numbers, conventions
+            data.label, name, *without_unused(distinct, codes), data.row_numbers, conventions
         )
 
     def days(self, column: Column) -> Floats:

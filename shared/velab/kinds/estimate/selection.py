@@ -71,7 +71,7 @@ class Selection(Flow):
             self.warnings += self.columns.doubts(
                 first, last, "birth" if derived.years_from else "event"
             )
-            if derived.years_from and any(x.startswith("-") for x in column.texts[:1].to_pylist()):
+            if derived.years_from and (column.values[:1].numbers(".") < 0).any():
                 message = (
                     f"Some of the people analysed have a negative {quote(column.name)}: their "
                     f"{quote(first.name)} is after their {quote(last.name)}. Correct the dates, or "
@@ -224,7 +224,7 @@ class Selection(Flow):
         distinct, warnings = np.ones(len(ids), bool), []
         if rows.size:
             cells = (data.column_at(i) for i in range(len(data.names)))
-            whole = [Variable("", c.codes[rows], values=np.empty(len(c.texts))) for c in cells]
+            whole = [Variable("", c.codes[rows], values=np.empty(len(c.values))) for c in cells]
             first = rows[np.unique(combine(whole, len(rows))[0], return_index=True)[1]]
             distinct[rows], distinct[first] = False, True
             if copies := len(rows) - len(first):

@@ -143,7 +143,7 @@ def refuse_overlap(ids: Column, window: Window, kept: Flags, apart: Sequence[Var
     rows = rows_that_share(people)
     if not rows.size:
         return
-    person = Variable("", people, values=np.empty(len(ids.texts)))
+    person = Variable("", people, values=np.empty(len(ids.values)))
     groups, _ = combine([variable.take(rows) for variable in (person, *apart)], len(rows))
     order = np.lexsort((window.first[rows], groups))
     earlier = rows[order[:-1]]

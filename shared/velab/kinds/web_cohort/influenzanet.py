@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from velab.analysis.answers import UNKNOWN
 from velab.datasets.column import Cell
 from velab.datasets.words import NO, YES
+from velab.names import folded
 
 Codes = Mapping[str, Sequence[Cell]]
 
@@ -90,7 +91,7 @@ COMBINED: Mapping[str, Mapping[str, tuple[str, ...]]] = {
 def old_style(column: str) -> str:
     """`weekly.HS.Q3|0` is `q3_0`, and so is `HS.Q3.0`, which R makes of it. In groups of
     questions, `q1.1-6` is `q1_6`, `Q6.a-1` is `q6_1` and `Q6.b` is `q6b`."""
-    name = column.strip().casefold()
+    name = folded(column)
     if not (match := re.fullmatch(r"(?:.*\.)?(q\d.*)", name)):
         return name
     name = re.sub(r"^(q1)\.1(?=[|._-]\d)|^(q\d+)\.a\b", r"\1\2", match[1])

@@ -44,7 +44,7 @@ class _Cells(Sequence[pa.DictionaryArray]):
     def _column(self, position: int) -> pa.DictionaryArray:
         if position < len(self._own):
             column = self._data.column_at(self._own[position])
-            return _cells(column.texts, column.codes[self._first])
+            return _cells(column.distinct, column.codes[self._first])
         # Of two answers in one questionnaire, the later in the file stands.
         rows = np.flatnonzero(self._slots.codes == position - len(self._own))[::-1]
         answered, last = np.unique(self._questionnaire[rows], return_index=True)
@@ -58,7 +58,7 @@ class _Cells(Sequence[pa.DictionaryArray]):
 
 def widened(data: Dataset, person: Column, time: Column) -> Dataset:
     """A questionnaire is the rows of one person and time, and has the number of the first."""
-    key = person.codes.astype(np.int64) * len(time.texts) + time.codes
+    key = person.codes.astype(np.int64) * len(time.values) + time.codes
     _, first, questionnaire = np.unique(key, return_index=True, return_inverse=True)
     order = first.argsort()
     first, questionnaire = first[order], order.argsort()[questionnaire]
