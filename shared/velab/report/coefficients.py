@@ -3,10 +3,10 @@
 from collections.abc import Callable, Collection, Sequence
 from itertools import groupby
 
+from velab.names import folded
 from velab.regression.matrix import INTERCEPT
 from velab.report.content import INDENT
 from velab.report.effects import Interval, Row, footnotes, ratio_cell
-from velab.specs.display import folded
 from velab.words import NONE, p_value
 
 # From a variable's name and perhaps one of its levels, to what a report calls them.

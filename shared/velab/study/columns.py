@@ -2,7 +2,6 @@
 other share the work of reading and checking them."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import msgspec
@@ -19,7 +18,7 @@ from velab.datasets.column import Column, Conventions
 from velab.datasets.dataset import Dataset, without_unused
 from velab.datasets.timeline import Role, judge_dates
 from velab.errors import InputError, RunWarning, quote
-from velab.specs.display import folded
+from velab.names import folded
 from velab.study.spec import Derived
 
 T = TypeVar("T")
@@ -40,13 +39,6 @@ def whole_counts(column: Column, what: str, advice: str = "") -> Floats:
     if (bad := (counts < 0) | (counts != counts.round()) | (counts > MOST_IN_A_ROW)).any():
         raise column.error(bad, f"is not a number of {what}. {advice}".strip())
     return counts
-
-
-def blanked(column: Column, kept: Flags) -> Column:
-    """Missing in the other rows, whose cells then raise no error."""
-    texts = pa.concat_arrays([column.texts, pa.array([""], column.texts.type)])
-    texts, codes = without_unused(texts, np.where(kept, column.codes, np.int32(len(texts) - 1)))
-    return replace(column, texts=texts, codes=codes)
 
 
 class Columns:
@@ -92,12 +84,11 @@ class Columns:
         """From whole numbers, with NaN where missing."""
         low = np.fmin.reduce(numbers, initial=0)
         high = np.fmax.reduce(numbers, initial=0)
-        texts = pa.array(np.arange(low, high + 2, dtype=np.int64)).cast(pa.string())
-        texts = pa.concat_arrays([texts[:-1], pa.array([""])])
+        whole = np.arange(low, high + 2, dtype=np.int64)
         codes = (np.fmin(numbers, high + 1) - low).astype(np.int32)
-        texts, codes = without_unused(texts, codes)
+        distinct, codes = without_unused(pa.array(whole, mask=whole > high), codes)
         conventions = Conventions(decimal=".")
-        return Column(self.data.label, name, texts, codes, self.data.row_numbers, conventions)
+        return Column(self.data.label, name, distinct, codes, self.data.row_numbers, conventions)
 
     def days(self, column: Column) -> Floats:
         """Days since 1970, with NaN where missing."""

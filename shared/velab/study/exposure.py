@@ -13,7 +13,6 @@ from velab.analysis.variables import Variable
 from velab.arrays import Flags, Ints
 from velab.datasets.column import Column
 from velab.errors import InputError, quote
-from velab.study.columns import blanked
 from velab.study.doses import days_since_latest, doubt_old_doses, read_doses, settle
 from velab.study.selection import Selection
 from velab.study.spec import DAYS_SINCE_DOSE, DOSES, Vaccination
@@ -72,7 +71,7 @@ def read_exposure(selection: Selection, vaccination: Vaccination) -> Exposure:
         numbers = np.where(vaccinated, timing(item.column), np.nan)
         column = selection.columns.of_numbers(item.column, numbers)
     else:
-        column = blanked(selection.column(item.column, SPLIT), vaccinated)
+        column = selection.column(item.column, SPLIT).blanked(vaccinated)
     if not vaccinated.any():
         return Exposure(Variable.of_flags(VACCINATED, vaccinated))
     selection.keep_known("split_known", [(column, column.missing & vaccinated)])

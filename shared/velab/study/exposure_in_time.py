@@ -14,7 +14,6 @@ from velab.analysis.variables import Variable
 from velab.arrays import Flags
 from velab.datasets.column import Column
 from velab.limits import Limits
-from velab.study.columns import blanked
 from velab.study.doses import days_since_latest, doubt_old_doses, read_doses, settle
 from velab.study.exposure import (
     SPLIT,
@@ -56,7 +55,7 @@ def _read_doses(
         return exposure, partial(after_doses, doses, [lag], [[1]] * len(doses))
     item = as_covariate(vaccination.split)
     if item.column not in (DAYS_SINCE_DOSE, DOSES):
-        column = blanked(selection.column(item.column, SPLIT), dosed)
+        column = selection.column(item.column, SPLIT).blanked(dosed)
         reason = "is missing, so this person's vaccinated days are left out."
         selection.warn_of_rows("missing_values", column, column.missing & dosed, reason)
         exposure = split_levels(

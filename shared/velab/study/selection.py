@@ -72,7 +72,7 @@ class Selection(Flow):
             self.warnings += self.columns.doubts(
                 first, last, "birth" if derived.years_from else "event"
             )
-            if derived.years_from and any(x.startswith("-") for x in column.texts[:1].to_pylist()):
+            if derived.years_from and (column.values[:1].numbers(".") < 0).any():
                 message = (
                     f"Some of the people analysed have a negative {quote(column.name)}: their "
                     f"{quote(first.name)} is after their {quote(last.name)}. Correct the dates, or "

@@ -12,7 +12,7 @@ from velab.analysis.spec import Covariate, as_covariate
 from velab.report.counts import COUNTED, Counts
 from velab.report.effects import Row
 from velab.report.source import Source
-from velab.specs.display import folded
+from velab.names import folded
 from velab.study import phrases
 from velab.study.designs import Design
 from velab.study.plan import Plan, plans

@@ -11,7 +11,7 @@ from velab.analysis.variables import Variable
 from velab.arrays import Flags
 from velab.datasets.column import Column
 from velab.errors import RunWarning, quote
-from velab.specs.display import folded
+from velab.names import folded
 from velab.study.reading import Reading
 from velab.study.selection import Selection
 from velab.study.steps.base import Step
