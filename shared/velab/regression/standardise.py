@@ -6,7 +6,6 @@ import numpy as np
 
 from velab.arrays import Flags, Floats
 from velab.regression.fit import Fit
-from velab.regression.inference import Effect
 from velab.regression.logistic import Logistic, expit
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from velab.analysis.covariates import Use, read_covariate
 from velab.analysis.spec import Covariate
 from velab.analysis.variables import Variable
-from velab.arrays import Flags, Floats, Ints
+from velab.arrays import Floats, Ints
 from velab.datasets import dates
 from velab.datasets.centuries import Centuries, is_of_births
 from velab.datasets.column import Column, Conventions

@@ -24,9 +24,9 @@ from velab.analysis.spec import (
 )
 from velab.datasets.column import as_text
 from velab.datasets.options import DateOrder
+from velab.names import folded
 from velab.specs.base import Data, Section, Spec
 from velab.specs.display import Display, DisplayNames
-from velab.names import folded
 from velab.stats.pooling import PoolMethod
 from velab.study.designs import DESIGNS
 

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from velab.analysis.line_list import COUNTS, PERSON_DAYS
 from velab.analysis.spec import Covariate, as_covariate
+from velab.names import folded
 from velab.report.counts import COUNTED, Counts
 from velab.report.effects import Row
 from velab.report.source import Source
-from velab.names import folded
 from velab.study import phrases
 from velab.study.designs import Design
 from velab.study.plan import Plan, plans
