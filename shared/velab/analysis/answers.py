@@ -30,7 +30,8 @@ def read_answers(
 ) -> CodedAnswers:
     """`lists` has values by level, and may have some for `UNKNOWN`. Where only one of yes and no
     is listed, the unlisted values are the other."""
-    codes, listed = np.full(len(column.codes), -1, np.int32), np.zeros(len(column.codes), bool)
+    codes = np.full(len(column.codes), -1, np.int32)
+    listed = np.zeros(len(column.codes), bool)
     for answer, values in lists.items():
         rows = column.matches(values)
         if (rows & listed).any():
@@ -62,7 +63,8 @@ def in_words(tallied: Mapping[str, int]) -> str:
 
 
 def _opposites(column: Column, rows: Flags, taken: str, field: str) -> Iterator[RunWarning]:
-    found, vague = tally(column, rows), (column.matches(UNDECIDED) & rows).any()
+    found = tally(column, rows)
+    vague = (column.matches(UNDECIDED) & rows).any()
     if len(found) > 1 or vague:
         message = (
             f"{field}: in the column {quote(column.name)}, these values count as {taken}, with "

@@ -33,7 +33,8 @@ def chi_squared(counts: Floats) -> Test:
     if counts.shape[1] < 2:
         return Test("chi_squared", note="No test: everyone has the same value.")
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
-    statistic, df = float(((counts - expected) ** 2 / expected).sum()), counts.shape[1] - 1
+    statistic = float(((counts - expected) ** 2 / expected).sum())
+    df = counts.shape[1] - 1
     rough = f"An expected count is below {_SMALL_EXPECTED}, so the P value is rough."
     note = rough if expected.min() < _SMALL_EXPECTED else None
     return Test("chi_squared", statistic, df, chi_squared_p(statistic, df), note)
@@ -48,7 +49,8 @@ def student(values: Floats, counts: Floats) -> Test:
         return Test("t", note="No test: one of the groups is empty.")
     if np.count_nonzero(counts) == 2:
         return Test("t", note="No test: the values do not vary within the groups.")
-    means, df = counts @ values / sizes, round(sizes.sum()) - 2
+    means = counts @ values / sizes
+    df = round(sizes.sum()) - 2
     variance = (counts * (values - means[:, None]) ** 2).sum() / df
     statistic = float(means[0] - means[1]) / math.sqrt(variance * (1 / sizes).sum())
     return Test("t", statistic, df, float(2 * stdtr(df, -abs(statistic))))

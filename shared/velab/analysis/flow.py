@@ -11,7 +11,8 @@ class Flow:
     people who have no row."""
 
     def __init__(self, first: str, counts: Floats, lost: int = 0) -> None:
-        self.counts, self.kept = counts, np.ones(len(counts), bool)
+        self.counts = counts
+        self.kept = np.ones(len(counts), bool)
         self.remaining = int(counts.sum())
         self.steps: list[Row] = []
         self._add(first, lost, lost)
@@ -21,7 +22,8 @@ class Flow:
         lost = self.kept & ~rows
         number = int(np.count_nonzero(lost))
         people = int(self.counts[lost].sum()) if number else 0
-        self.kept, self.remaining = self.kept & rows, self.remaining - people
+        self.kept = self.kept & rows
+        self.remaining = self.remaining - people
         self._add(step, people, number)
         return number
 

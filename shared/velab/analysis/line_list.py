@@ -10,14 +10,16 @@ from velab.arrays import Flags, Floats, Ints, pick
 from velab.errors import quote
 from velab.threads import cached_property
 
-VACCINATED, UNVACCINATED = "vaccinated", "unvaccinated"
+VACCINATED = "vaccinated"
+UNVACCINATED = "unvaccinated"
 # How a sentence names the people at one level of the exposure, and those at its reference.
 Sides = tuple[str, str]
 PLAIN_SIDES = (f"the {VACCINATED}", f"the {UNVACCINATED}")
 COUNTS = ("n_vaccinated", "n_unvaccinated", "cases_vaccinated", "cases_unvaccinated")
 PERSON_DAYS = ("person_days_vaccinated", "person_days_unvaccinated")
 # The codes of `arrival`: a person's first row at some level of the exposure, and their very first.
-NEW_LEVEL, NEW_PERSON = 1, 2
+NEW_LEVEL = 1
+NEW_PERSON = 2
 # From this many rows, copies are worth avoiding.
 _MANY = 10**5
 _IN_TIME = ("first", "last", "time", "arrival")
@@ -175,7 +177,8 @@ class LineList:
     @cached_property
     def _by_level(self) -> list[Floats]:
         """People, cases and any person-time."""
-        sums, size = np.zeros((3 if self.arrival else 2, self.exposure.size)), self.exposure.size
+        sums = np.zeros((3 if self.arrival else 2, self.exposure.size))
+        size = self.exposure.size
         for start in range(0, len(self.case), _MANY):
             x = self.take(slice(start, start + _MANY))
             people = x.counts * (x.arrival.codes >= NEW_LEVEL) if x.arrival else x.counts

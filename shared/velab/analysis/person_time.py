@@ -34,10 +34,13 @@ def as_totals(spells: LineList) -> LineList:
     spells = with_knots(spells)
     if not (spells.first and spells.last):
         return spells
-    (pattern, example), first, last = patterns(spells), spells.first.codes, spells.last.codes
+    pattern, example = patterns(spells)
+    first = spells.first.codes
+    last = spells.last.codes
     periods = spells.calendar.codes if spells.calendar else np.zeros(spells.first.size, np.int32)
     starts = np.flatnonzero(np.diff(periods, prepend=-1)).tolist()
-    ill, pieces = np.flatnonzero(spells.case), []
+    ill = np.flatnonzero(spells.case)
+    pieces = []
     for start, stop in zip(starts, [*starts[1:], len(periods)], strict=True):
         days = (np.minimum(last, stop - 1) - np.maximum(first, start) + 1).clip(0)
         own = ill[(last[ill] >= start) & (last[ill] < stop)]
@@ -60,7 +63,9 @@ def as_totals(spells: LineList) -> LineList:
 
 def incidence(spells: LineList) -> Iterator[Row]:
     """Events and person-days, by ISO week and level of the exposure."""
-    first, last, exposure = spells.first, spells.last, spells.exposure
+    first = spells.first
+    last = spells.last
+    exposure = spells.exposure
     assert first and last and first.values is not None
     if not len(spells.counts):
         return
@@ -73,11 +78,9 @@ def incidence(spells: LineList) -> Iterator[Row]:
         sums = np.bincount(places, spells.counts[rows], exposure.size * width)
         return np.asarray(sums, float).reshape(-1, width)
 
-    entering, leaving, events = (
-        by_day(first.codes),
-        by_day(last.codes),
-        by_day(last.codes, spells.case),
-    )
+    entering = by_day(first.codes)
+    leaving = by_day(last.codes)
+    events = by_day(last.codes, spells.case)
     span = slice(first.codes.min(), int(last.codes.max()) + 1)
     weeks, starts = np.unique(iso_weeks(first.values[span]), return_index=True)
     days = (entering - leaving).cumsum(1) + leaving

@@ -64,7 +64,8 @@ def codes_for_unknown(column: Column, values: Floats) -> Iterator[RunWarning]:
     others = values[~np.isin(values, suspects)]
     if len(others) < 2:
         return
-    low, high = others[0], others[-1]
+    low = others[0]
+    high = others[-1]
     far = [
         as_text(x)
         for x in suspects

@@ -98,13 +98,15 @@ class Variable:
             codes = (np.cumsum(people > 0) - 1).astype(np.int32)
             return Numeric(self.name, basis(values), codes.take(self.codes))
         assert self.values is not None
-        low, high = self.codes.min(), self.codes.max()
+        low = self.codes.min()
+        high = self.codes.max()
         return Numeric(self.name, self.values[low : int(high) + 1], self.codes - low)
 
 
 def ranks(values: NDArray[Any]) -> tuple[Ints, Floats]:
     """Each value's rank, or -1 if it is missing; and the distinct values."""
-    known, codes = ~np.isnan(values), np.full(len(values), -1, np.int32)
+    known = ~np.isnan(values)
+    codes = np.full(len(values), -1, np.int32)
     distinct, codes[known] = np.unique(values[known], return_inverse=True)
     return codes, distinct.astype(float)
 

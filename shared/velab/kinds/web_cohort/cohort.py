@@ -32,7 +32,9 @@ class Cohort:
     """Arrays have an entry for each registered person, unless they say otherwise."""
 
     def __init__(self, season: CohortSeason, period: Period, rules: CohortRules) -> None:
-        self._season, self._period, self._rules = season, period, rules
+        self._season = season
+        self._period = period
+        self._rules = rules
         self.intake_rows = season.intake.latest(season.intake.day <= period.today)
         self._registered = season.intake.person[self.intake_rows]
         reports = season.weekly.last_each_day
@@ -76,9 +78,11 @@ class Cohort:
 
     def _longest_silence(self) -> Ints:
         """The most consecutive days of the epidemic without a report."""
-        start, end = self._period.start, self._period.end
+        start = self._period.start
+        end = self._period.end
         inside = (start <= self._day) & (self._day <= end)
-        person, day = self._person[inside], self._day[inside]
+        person = self._person[inside]
+        day = self._day[inside]
         last = last_of_each(person)
         previous = np.where(np.roll(last, 1), start - 1, np.roll(day, 1))
         longest = np.full(self._season.people, end - start + 1)
@@ -88,16 +92,19 @@ class Cohort:
 
     def _vaccination(self) -> tuple[Ints, Flags, Flags]:
         """The answer; who is vaccinated throughout; and whose status holds throughout."""
-        season, period = self._season, self._period
+        season = self._season
+        period = self._period
         answer = np.full(season.people, -1)
-        day, dated = np.zeros(season.people, np.int64), np.zeros(season.people, bool)
+        day = np.zeros(season.people, np.int64)
+        dated = np.zeros(season.people, bool)
         for doses in filter(None, (season.first_doses, season.later_doses)):
             rows = self.intake_rows
             if doses is season.later_doses:
                 rows = doses.rows.latest((doses.rows.day <= period.today) & (doses.answer >= 0))
                 rows = rows[answer[doses.rows.person[rows]] != 1]
             person = doses.rows.person[rows]
-            answer[person], dated[person] = doses.answer[rows], doses.dated[rows]
+            answer[person] = doses.answer[rows]
+            dated[person] = doses.dated[rows]
             # An undated dose came no later than its questionnaire, but may have come long before.
             day[person] = np.where(doses.dated[rows], doses.day[rows], doses.rows.day[rows])
         answer, day, dated = (values[self._registered] for values in (answer, day, dated))
@@ -106,9 +113,11 @@ class Cohort:
         return answer, vaccinated, (answer != 1) | vaccinated | (dated & (day > period.end))
 
     def _illness(self, definition: str, post_epidemic: bool) -> Flags:
-        first, last = self._period.start, self._period.end
+        first = self._period.start
+        last = self._period.end
         if post_epidemic:
-            first, last = last + 1, last + self._rules.post_epidemic_days
+            first = last + 1
+            last = last + self._rules.post_epidemic_days
         onset = self._season.onset[self._reports]
         ill: Flags = self._season.ill[definition][self._reports]
         ill &= (first <= onset) & (onset <= last)
@@ -120,8 +129,10 @@ class Cohort:
     def episodes(self, definition: str) -> Ints:
         """The number of separate illnesses with onset in the epidemic."""
         ill = self._illness(definition, post_epidemic=False)
-        person, onset = self._person[ill], self._season.onset[self._reports[ill]]
-        order, spacing = np.lexsort((onset, person)), self._rules.episode_spacing_days
+        person = self._person[ill]
+        onset = self._season.onset[self._reports[ill]]
+        order = np.lexsort((onset, person))
+        spacing = self._rules.episode_spacing_days
         counts = count_spaced(person[order], onset[order], spacing, self._season.people)
         return counts.take(self._registered)
 

@@ -29,7 +29,8 @@ def read_doses(survey: Survey, rows: Submissions, first_day: int) -> Doses:
     """The season of vaccination starts on `first_day`."""
     answer = survey.answers("vaccinated").codes.astype(np.int64)
     days = survey.days("vaccination_date")
-    dated, day = ~np.isnat(days), day_numbers(days)
+    dated = ~np.isnat(days)
+    day = day_numbers(days)
     if (dated & (answer == 0)).sum() > max(ENOUGH_DATES, 2 * (dated & (answer == 1)).sum()):
         reason = "is read as no, yet the dates of vaccination are mostly in these rows."
         advice = f"Give the values of yes and no in {survey.field('vaccinated')}.codes."
@@ -38,7 +39,8 @@ def read_doses(survey: Survey, rows: Submissions, first_day: int) -> Doses:
         survey.judge_dates("vaccination_date", "dose")
     old_dose = (answer == 1) & dated & (day < first_day)
     old_answer = (answer >= 0) & (rows.day < first_day)
-    answer[old_dose], answer[old_answer] = DOUBTFUL, -1
+    answer[old_dose] = DOUBTFUL
+    answer[old_answer] = -1
     return Doses(rows, answer, day, dated, old_dose | old_answer)
 
 

@@ -11,7 +11,8 @@ from velab.arrays import Ints
 from velab.datasets.column import Column
 from velab.datasets.dataset import Dataset, without_unused
 
-_SLOT, _VALUE = "responseSlot", "value"
+_SLOT = "responseSlot"
+_VALUE = "value"
 
 
 def is_long(data: Dataset) -> bool:
@@ -27,8 +28,12 @@ class _Cells(Sequence[pa.DictionaryArray]):
     """The export's own columns, then one for each slot. Few are used, so each is made on demand."""
 
     def __init__(self, data: Dataset, own: list[int], first: Ints, questionnaire: Ints) -> None:
-        self._data, self._own, self._first, self._questionnaire = data, own, first, questionnaire
-        self._slots, self._values = data.column(_SLOT), data.column(_VALUE)
+        self._data = data
+        self._own = own
+        self._first = first
+        self._questionnaire = questionnaire
+        self._slots = data.column(_SLOT)
+        self._values = data.column(_VALUE)
 
     def __len__(self) -> int:
         return len(self._own) + len(self._slots.texts)
@@ -50,7 +55,8 @@ class _Cells(Sequence[pa.DictionaryArray]):
         answered, last = np.unique(self._questionnaire[rows], return_index=True)
         texts = self._values.texts
         if (blank := texts.index("").as_py()) < 0:
-            blank, texts = len(texts), pa.concat_arrays([texts, pa.array([""], texts.type)])
+            blank = len(texts)
+            texts = pa.concat_arrays([texts, pa.array([""], texts.type)])
         codes = np.full(len(self._first), blank)
         codes[answered] = self._values.codes[rows[last]]
         return _cells(texts, codes)
@@ -61,8 +67,10 @@ def widened(data: Dataset, person: Column, time: Column) -> Dataset:
     key = person.codes.astype(np.int64) * len(time.values) + time.codes
     _, first, questionnaire = np.unique(key, return_index=True, return_inverse=True)
     order = first.argsort()
-    first, questionnaire = first[order], order.argsort()[questionnaire]
-    slots, values = data.column(_SLOT), data.column(_VALUE)
+    first = first[order]
+    questionnaire = order.argsort()[questionnaire]
+    slots = data.column(_SLOT)
+    values = data.column(_VALUE)
     own = [i for i, name in enumerate(data.names) if name not in (slots.name, values.name)]
     return replace(
         data,

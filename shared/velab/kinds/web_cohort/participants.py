@@ -111,7 +111,8 @@ def _reconciled(intake: Survey, texts: list[pa.Array]) -> list[pa.Array]:
 def _check_overlap(survey: Survey, own: pa.Array, known: Flags, registered: pa.Array) -> None:
     if known.sum() >= len(known) / 2:
         return
-    stranger, member = own[int(known.argmin())].as_py(), registered[0].as_py()
+    stranger = own[int(known.argmin())].as_py()
+    member = registered[0].as_py()
     example = f"{quote(stranger)} is not, and intake has {quote(member)}"
     reason = f"{known.sum():,} of its {len(known):,} identifiers are in intake: {example}."
     advice = f"Check that the files are of one season, or name the column in {survey.field('id')}."

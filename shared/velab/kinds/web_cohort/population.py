@@ -21,8 +21,11 @@ class Population:
 
     @classmethod
     def read(cls, table: Survey, participants_ages: Floats) -> Self:
-        starts, counts = table.column("age_from"), table.column("population")
-        age, size, sex = starts.numbers(), counts.counts(), table.answers("sex").codes
+        starts = table.column("age_from")
+        counts = table.column("population")
+        age = starts.numbers()
+        size = counts.counts()
+        sex = table.answers("sex").codes
         if (bad := ~(age >= 0) | (age != np.floor(age))).any():
             raise starts.error(bad, "is not the age, in whole years, at which a band starts.")
         if (bad := ~(size > 0)).any():

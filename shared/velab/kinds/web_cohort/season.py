@@ -44,9 +44,11 @@ class CohortSeason:
         self.people, submissions = identify(list(surveys.values()))
         self.submissions = dict(zip(surveys, submissions, strict=True))
         self.intake, self.weekly = submissions[:2]
-        intake, weekly = surveys["intake"], surveys["weekly"]
+        intake = surveys["intake"]
+        weekly = surveys["weekly"]
 
-        faults, known = Faults(), definitions(spec)
+        faults = Faults()
+        known = definitions(spec)
         self.population = None
         self.first_doses: Doses | None = None
         self.later_doses: Doses | None = None
@@ -95,7 +97,9 @@ class CohortSeason:
             survey.warn_of_unused()
 
     def _read_doses(self, surveys: dict[str, Survey], spec: WebCohortSpec) -> None:
-        days, intake, tables = spec.rules.season_days, surveys["intake"], []
+        days = spec.rules.season_days
+        intake = surveys["intake"]
+        tables = []
         first_day = int(np.datetime64(spec.epidemic.start, "D").astype(np.int64)) - days
         if later := surveys.get("vaccination"):
             self.later_doses = read_doses(later, self.submissions["vaccination"], first_day)

@@ -44,7 +44,9 @@ class Temperatures(NamedTuple):
 
 class Survey:
     def __init__(self, data: Dataset, spec: WebCohortSpec, warnings: list[RunWarning]) -> None:
-        self.data, self.name, self.timezone = data, data.label, spec.timezone
+        self.data = data
+        self.name = data.label
+        self.timezone = spec.timezone
         self._warnings = warnings
         if self.name != "population":
             for warning in data.weight_warnings():
@@ -71,7 +73,8 @@ class Survey:
         self._read.clear()
 
     def _check_mapping(self, name: str) -> None:
-        usual, mapped = self._usual.get(name), self.mapped.get(name)
+        usual = self._usual.get(name)
+        mapped = self.mapped.get(name)
         if usual is None and (mapped is None or self.name not in COMBINED):
             reason = not_one_of(name, f"a question of {self.name}", self._usual)
             raise InputError(self.field(name), reason)
@@ -203,7 +206,8 @@ class Survey:
         return Categories(np.where(self.declined(name), -1, codes), levels)
 
     def _stated(self, name: str, asked_in: str) -> Categories:
-        question, mapped = self._question(name), self.mapped.get(name)
+        question = self._question(name)
+        mapped = self.mapped.get(name)
         if name in self._combined and not mapped:
             parts = np.array([self._stated(part, asked_in).codes for part in self._combined[name]])
             return Categories(np.where(self.yes(name, asked_in), 1, parts.min(axis=0)), NO_YES)
@@ -266,7 +270,8 @@ class Survey:
         self, name: str, column: Column, codes: Codes, levels: list[str], tick: bool = False
     ) -> Categories:
         read = read_answers(column, codes, levels, f"{self.field(name)}.codes")
-        answers, others = read.codes, read.unlisted
+        answers = read.codes
+        others = read.unlisted
         self._warnings += [warning for warning in read.warnings if warning not in self._warnings]
         if (stray := others & (answers < 0)).any():
             advice = f"If it is one, list it in {self.field(name)}.codes."

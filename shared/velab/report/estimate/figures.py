@@ -25,8 +25,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-MOST_CURVES, MOST_PANELS, MOST_SITE_LINES = 4, 6, 50
-_NARROW_INCHES, _PANEL_INCHES = 5, 2.3
+MOST_CURVES = 4
+MOST_PANELS = 6
+MOST_SITE_LINES = 50
+_NARROW_INCHES = 5
+_PANEL_INCHES = 2.3
 
 
 def _fitted(text: str, width: float) -> str:
@@ -118,7 +121,8 @@ def curves(run: EstimateRun) -> Iterator[Chart | str]:
         unnamed = part.unnamed
         panels = {unnamed.title(x) if len(fits) > 1 or x.group else "": fits[x] for x in places}
         estimates = [Interval.of(row, "ve") for rows in panels.values() for row in rows]
-        start, df = axis_start(estimates), as_covariate(part.spec.exposure.split or "").spline_df
+        start = axis_start(estimates)
+        df = as_covariate(part.spec.exposure.split or "").spline_df
         caption = (
             f"Vaccine effectiveness (VE) by {split_name(part.spec)}{of_analysis(part)}. "
             f"The line is {'a natural cubic spline' if df else 'linear in the log ratio'}, and "
@@ -144,7 +148,8 @@ def sites(run: EstimateRun) -> list[Chart]:
     parts = [part for part in run.parts if part.tables["sites"]]
     if not parts:
         return []
-    counts, level = common_counts(part.counts for part in parts), confidence(parts[0].level)
+    counts = common_counts(part.counts for part in parts)
+    level = confidence(parts[0].level)
     lines: list[Entry | ForestHeading] = []
     cut = any(part.spec.subgroups for part in parts)
     for part in parts:

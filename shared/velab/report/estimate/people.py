@@ -13,7 +13,8 @@ from velab.report.flow_chart import flow_chart
 from velab.study.plan import Plan
 from velab.words import count, quoted, series
 
-MOST_FLOWS, MOST_BASELINES = 50, 3
+MOST_FLOWS = 50
+MOST_BASELINES = 3
 
 
 def _steps(part: ReportedAnalysis) -> dict[str, StepWords]:

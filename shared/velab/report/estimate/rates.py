@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-MOST_LINES, MOST_LEVELS, MOST_MARKED_WEEKS = 100, 6, 60
+MOST_LINES = 100
+MOST_LEVELS = 6
+MOST_MARKED_WEEKS = 60
 # Of a level's largest week. With less person-time than this, one event would set the scale.
 _THIN_WEEK = 0.02
 
@@ -139,7 +141,8 @@ def incidence(run: EstimateRun) -> list[Chart | str]:
 
     def draw(figure: "Figure") -> None:
         above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-        width, floor = figure.get_figwidth(), np.zeros(len(weeks))
+        width = figure.get_figwidth()
+        floor = np.zeros(len(weeks))
         edges = np.append(weeks, weeks[-1] + np.timedelta64(7, "D"))
         for i, level in enumerate(shown, int(shown[0] > 0)):
             colour = COLOURS[i - 1] if level else GREY

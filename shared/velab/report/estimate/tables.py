@@ -76,7 +76,8 @@ def plot(run: EstimateRun) -> Chart:
     def entry(line: Line) -> Entry | ForestHeading:
         if not line.row:
             return ForestHeading(line.label, line.depth, minor=not line.major)
-        ve, cells = Interval.of(line.row, "ve"), results.cells(line.row)
+        ve = Interval.of(line.row, "ve")
+        cells = results.cells(line.row)
         return Entry(line.label, cells, ve, line.row["note"], depth=line.depth, bold=line.major)
 
     drawn = "Squares and lines are the adjusted estimates and their confidence intervals."

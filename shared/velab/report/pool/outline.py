@@ -23,11 +23,14 @@ from velab.report.forest import Entry, ForestHeading, forest
 from velab.report.source import Source
 from velab.words import count, p_value, percent, quoted, series
 
-MOST_LINES, MOST_LISTED, MOST_SITES_READ = 60, 100, 200_000
+MOST_LINES = 60
+MOST_LISTED = 100
+MOST_SITES_READ = 200_000
 
 
 def content(source: Source) -> Content:
-    spec, results = source.typed(PoolSpec), source.rows("results")
+    spec = source.typed(PoolSpec)
+    results = source.rows("results")
     pooled = {_group(spec, row): row for row in results}
     total = source.tables["results"].num_rows
     answer = _answer(source, spec, pooled, total)

@@ -28,13 +28,15 @@ MOST_LISTED = 60
 
 def chart(spec: Row, rows: Sequence[Row]) -> Chart:
     estimates = [Interval.of(row, "ve_corrected") for row in rows]
-    start, most = axis_start(estimates), ceiling.of(spec, rows[-1])
+    start = axis_start(estimates)
+    most = ceiling.of(spec, rows[-1])
     days = np.array([date.fromisoformat(row["as_of"]).toordinal() for row in rows])
     value, lower, upper = 100 * np.array(estimates, float).T
     band = f"{confidence(spec)} confidence interval"
 
     def draw(figure: "Figure") -> None:
-        axes, blue = figure.subplots(), COLOURS[0]
+        axes = figure.subplots()
+        blue = COLOURS[0]
         few = len(rows) <= MOST_LISTED
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.plot(days, value, color=blue, marker="o" if few else "", markersize=4, label="VE")
@@ -56,7 +58,8 @@ def chart(spec: Row, rows: Sequence[Row]) -> Chart:
         step = -(-(days[-1] - days[0] + 1) // room)
         step = step if days[-1] - days[0] < 7 else 7 * -(-step // 7)
         ticks = range(days[-1], days[0] - 1, -step)[::-1]
-        labels, year = [], None
+        labels = []
+        year = None
         for tick in ticks:
             day, month, its_year = wording.day(str(date.fromordinal(tick))).split()
             labels.append(f"{day} {month[:3]}" + ("" if its_year == year else f"\n{its_year}"))
