@@ -95,7 +95,7 @@ def splines(rows: int, folder: Path) -> dict[str, Any]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        race("A season's table, 10^5 rows", small := season(10**5, folder), SEASON, 8)
+        race("A season's table, 10^5 rows", small := season(10**5, folder), SEASON, 10)
         race("Conditional, 10^5 sets of 1:4", strata(10**5, 5, 1, folder), CONDITIONAL, 10)
         race("Conditional, 200 strata of 200", strata(200, 200, 60, folder), CONDITIONAL, 10)
         before, after = seconds(small), seconds(season(10**6, folder))

@@ -1,6 +1,5 @@
 """Text to dates and times, as written: an offset such as +01:00 does not move the day."""
 
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +79,8 @@ def _days(fields: pa.StructArray) -> tuple[list[Written | None], NDArray[np.int3
 
 def order_of(texts: pa.Array) -> Order:
     """This takes dates apart as `parse` does, so no spelling can be read without being checked."""
+    if _in_iso_form(texts) is not None:
+        return Order(set(), *np.zeros((2, len(texts)), bool))
     open_to_doubt = ~numerals.matching(texts, f"{_YEAR_FIRST}|{_NUMBER}")
     days, positions = _days(_fields(texts.filter(open_to_doubt)))
     matters, short = np.zeros((2, len(days)), bool)
@@ -112,9 +113,17 @@ def _microseconds(seconds: NDArray[np.float64]) -> NDArray[np.timedelta64]:
     return np.round(seconds * 1e6).astype(np.int64).astype("timedelta64[us]")
 
 
-def _written(texts: pa.Array, order: str, months: bool, latest_year: int) -> Times:
-    with suppress(pa.ArrowInvalid):
+def _in_iso_form(texts: pa.Array) -> Times | None:
+    """The times, if every text is like 2024-12-16 or 2024-12-16 14:30. This needs no patterns."""
+    try:
         return np.array(texts.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:
+        return None
+
+
+def _written(texts: pa.Array, order: str, months: bool, latest_year: int) -> Times:
+    if (iso := _in_iso_form(texts)) is not None:
+        return iso
     fields = _fields(texts)
     days, positions = _days(fields)
     distinct = [day and day.day(order, months, latest_year) for day in days]
@@ -168,6 +177,8 @@ def _spelt_out(texts: pa.Array) -> pa.Array:
 
 def parse(texts: pa.Array, order: str, *, timezone: str, months: bool, latest_year: int) -> Times:
     """NaT for what is not a date. See `Column.times` for the options."""
+    if (iso := _in_iso_form(texts)) is not None:
+        return iso
     texts = _spelt_out(texts)
     # No spreadsheet pads a serial with zeros, so 010224 is not one.
     counts = numerals.matching(texts, _NUMBER) & ~numerals.matching(texts, r"^0\d")

@@ -189,7 +189,7 @@ class Selection(Flow):
         """A missing value fails most rules, and so does everybody who has no such date."""
         for phrase, lacking in self.lacking.items():
             rows = lacking & self.kept if among is None else lacking & self.kept & among
-            if rows.any() and (failed & column.missing)[rows].all():
+            if rows.any() and not (rows & ~(failed & column.missing)).any():
                 message = (
                     f"{field}: this rule leaves out all {int(self.counts[rows].sum()):,} people "
                     f"with {phrase}, because their {quote(column.name)} is blank, and a blank "

@@ -27,6 +27,10 @@ _WORTH_FILTERING = 4096
 COMPRESSED = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False)
 
 
+def _in_one_piece(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
 @dataclass(frozen=True)
 class Counter:
     """A column of consecutive integers."""
@@ -47,18 +51,19 @@ class Spread:
 
     def over(self, shape: tuple[int, ...]) -> pa.Array:
         """A value for each row of a box."""
-
-        def broadcast(flat: NDArray[Any]) -> NDArray[Any]:
-            return np.broadcast_to(flat.reshape(self.shape), shape).ravel()
-
-        values, rows = self.values, math.prod(shape)
+        values = self.values
+        rows = math.prod(shape)
         if len(values) == rows:
             return values
         if values.null_count == len(values):
             return pa.nulls(rows, values.type)
         if pa.types.is_floating(values.type) and not values.null_count:
-            return pa.array(broadcast(values.to_numpy()))
-        return pc.take(values, broadcast(np.arange(len(values), dtype=np.int32)), boundscheck=False)
+            return pa.array(self._broadcast(values.to_numpy(), shape))
+        places = self._broadcast(np.arange(len(values), dtype=np.int32), shape)
+        return pc.take(values, places, boundscheck=False)
+
+    def _broadcast(self, flat: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+        return np.broadcast_to(flat.reshape(self.shape), shape).ravel()
 
     def stored(self) -> tuple[pa.Array, dict[str, str]]:
         values, metadata = self.values, {"shape": json.dumps(self.shape)}
@@ -98,7 +103,7 @@ class Part:
     def of(cls, table: pa.Table) -> Self:
         shape = (table.num_rows,)
         pairs = zip(table.column_names, table.columns, strict=True)
-        return cls(shape, {name: Spread(column.combine_chunks(), shape) for name, column in pairs})
+        return cls(shape, {name: Spread(_in_one_piece(column), shape) for name, column in pairs})
 
     def to_table(self) -> pa.Table:
         return pa.table({name: self._expand(column) for name, column in self.columns.items()})
