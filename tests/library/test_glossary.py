@@ -4,6 +4,7 @@ import pyarrow as pa
 import pytest
 
 import velab
+from tests.support.cohorts import crowd
 from velab.kinds.registry import JOBS
 from velab.known_examples import FOLDER, examples
 from velab.models import MODELS
@@ -37,6 +38,8 @@ def runs(kind, folder):
         (named := folder / "named.csv").write_text("name,ve\nlow,0.3\nhigh,0.6\n")
         study = STUDY if kind == "simulation" else {"model": "tnd"}
         yield velab.run({"kind": kind, **study, "scenarios": named})
+    if kind == "web_cohort":
+        yield crowd((20, 5, {"Q10": 0}), (20, 9, {"Q10": 1}), subgroups=["female"])
     if kind == "estimate":
         sites = {"design": "person_time", "outcome": {"events": "case"}, "person_time": "n"}
         yield velab.run({"kind": kind, **TABLE, **sites, "count": None, "pool": "sex"})

@@ -63,12 +63,13 @@ def in_words(tallied: Mapping[str, int]) -> str:
 
 
 def _opposites(column: Column, rows: Flags, taken: str, field: str) -> Iterator[RunWarning]:
-    found = tally(column, rows)
+    tallied = tally(column, rows)
     vague = (column.matches(UNDECIDED) & rows).any()
-    if len(found) > 1 or vague:
+    if len(tallied) > 1 or vague:
         message = (
             f"{field}: in the column {quote(column.name)}, these values count as {taken}, with "
-            f"their numbers of rows: {in_words(found)}. If any should not, list both yes and no."
+            f"their numbers of rows: {in_words(tallied)}. "
+            "If any should not, list both yes and no."
         )
         code = "undecided_value" if vague else "other_values"
-        yield RunWarning(code, message, field, values=tuple(found)[:20])
+        yield RunWarning(code, message, field, values=tuple(tallied)[:20])

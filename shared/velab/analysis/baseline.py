@@ -100,10 +100,10 @@ def describe(variable: Variable, counts: Floats, groups: Sequence[str]) -> Itera
         {"variable": variable.name, "level": "all", "measure": x} for x in ("mean", *_QUANTILES)
     ]
     for group, sample in samples.items():
-        found: Sequence[float | None] = [None] * len(rows)
+        summaries: Sequence[float | None] = [None] * len(rows)
         if sizes[group]:
             shares = np.array([*_QUANTILES.values()])
-            found = [sample @ values / sizes[group], *quantiles(values, sample, shares)]
-        for row, value in zip(rows, found, strict=True):
+            summaries = [sample @ values / sizes[group], *quantiles(values, sample, shares)]
+        for row, value in zip(rows, summaries, strict=True):
             row |= {f"n_{group}": sizes[group], f"value_{group}": value}
     yield from (rows[0] | student(values, counts)._asdict(), *rows[1:])

@@ -48,8 +48,8 @@ def measured(column: Column, cuts: Sequence[float] = ()) -> Variable:
     """Numbers, with a warning if some look like codes for unknown. Given `cuts`, a value such as
     90+ stands for any number of its band."""
     variable = numeric(placed(column, cuts) if cuts else column)
-    found = suspicions.codes_for_unknown(column, np.asarray(variable.values))
-    return replace(variable, warnings=tuple(found))
+    warnings = suspicions.codes_for_unknown(column, np.asarray(variable.values))
+    return replace(variable, warnings=tuple(warnings))
 
 
 def dated(column: Column, cuts: Sequence[float]) -> Variable:
@@ -85,10 +85,10 @@ def _as_written(column: Column, item: Covariate, field: str, use: Use) -> Variab
     if item.categorical is False or (undecided and use == "term" and column.is_numeric):
         variable = measured(column)
         if undecided:
-            found = suspicions.linear_codes(
+            linear = suspicions.linear_codes(
                 column.name, variable.codes, np.asarray(variable.values), field
             )
-            variable = replace(variable, warnings=(*variable.warnings, *found))
+            variable = replace(variable, warnings=(*variable.warnings, *linear))
         return variable
     codes, levels = column.categories()
     if undecided and not column.is_numeric:

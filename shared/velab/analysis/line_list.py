@@ -118,9 +118,10 @@ class LineList:
     def sides(self, level: int) -> Sides:
         if self.exposure.indicator:
             return PLAIN_SIDES
-        own, other = (self.exposure.label(code) for code in (level, self.exposure.reference))
+        exposed = self.exposure.label(level)
+        other = self.exposure.label(self.exposure.reference)
         reference = PLAIN_SIDES[1] if other == UNVACCINATED else f"the group {quote(other)}"
-        return f"the group {quote(own)}", reference
+        return f"the group {quote(exposed)}", reference
 
     def take(self, rows: Ints | Flags | slice) -> Self:
         if isinstance(rows, np.ndarray) and rows.dtype == bool:

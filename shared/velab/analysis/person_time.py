@@ -43,12 +43,13 @@ def as_totals(spells: LineList) -> LineList:
     pieces = []
     for start, stop in zip(starts, [*starts[1:], len(periods)], strict=True):
         days = (np.minimum(last, stop - 1) - np.maximum(first, start) + 1).clip(0)
-        own = ill[(last[ill] >= start) & (last[ill] < stop)]
+        ill_now = ill[(last[ill] >= start) & (last[ill] < stop)]
         time = np.bincount(pattern, spells.counts * days)
-        for case, sums in enumerate((time, np.bincount(pattern[own], spells.counts[own]))):
-            found = np.flatnonzero(sums)
-            fixed = (np.full(len(found), x, np.int32) for x in (case, periods[start]))
-            pieces.append((example[found], sums[found], *fixed))
+        events = np.bincount(pattern[ill_now], spells.counts[ill_now])
+        for case, sums in enumerate((time, events)):
+            present = np.flatnonzero(sums)
+            fixed = (np.full(len(present), x, np.int32) for x in (case, periods[start]))
+            pieces.append((example[present], sums[present], *fixed))
     rows, amounts, cases, codes = map(np.concatenate, zip(*pieces, strict=True))
     totals = replace(spells, first=None, last=None, calendar=None).take(rows)
     return replace(

@@ -90,9 +90,9 @@ class Variable:
             people = self.people
             if people is None:
                 people = np.asarray(np.bincount(self.codes, frequencies), float)
-            found = np.flatnonzero(people)
-            values = self.values[found]
-            basis = natural_spline(values, people[found], self.spline_df)
+            present = np.flatnonzero(people)
+            values = self.values[present]
+            basis = natural_spline(values, people[present], self.spline_df)
             if len(values) > _MANY_VALUES:
                 return Smooth(self.name, self.values, self.codes, basis)
             codes = (np.cumsum(people > 0) - 1).astype(np.int32)

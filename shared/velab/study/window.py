@@ -8,8 +8,8 @@ import numpy as np
 
 from velab.analysis.periods import day_of
 from velab.analysis.spec import YesNo, as_number
-from velab.analysis.variables import Variable, combine
-from velab.arrays import Flags
+from velab.analysis.variables import Variable
+from velab.arrays import Flags, renumber
 from velab.datasets.column import Column
 from velab.datasets.spans import YEAR, days_of, letters_of
 from velab.errors import InputError
@@ -145,8 +145,8 @@ def refuse_overlap(ids: Column, window: Window, kept: Flags, apart: Sequence[Var
     rows = rows_that_share(people)
     if not rows.size:
         return
-    person = Variable("", people, values=np.empty(len(ids.values)))
-    groups, _ = combine([variable.take(rows) for variable in (person, *apart)], len(rows))
+    codes = [people[rows], *(variable.codes[rows] for variable in apart)]
+    groups, _ = renumber(codes, [len(ids.values), *(variable.size for variable in apart)])
     order = np.lexsort((window.first[rows], groups))
     earlier = rows[order[:-1]]
     later = rows[order[1:]]

@@ -72,9 +72,9 @@ class Cohort:
 
     def _reported(self, reports: Flags) -> Flags:
         """Who made at least one of these reports."""
-        found = np.zeros(self._season.people, bool)
-        found[self._person[reports]] = True
-        return found[self._registered]
+        has_reported = np.zeros(self._season.people, bool)
+        has_reported[self._person[reports]] = True
+        return has_reported[self._registered]
 
     def _longest_silence(self) -> Ints:
         """The most consecutive days of the epidemic without a report."""

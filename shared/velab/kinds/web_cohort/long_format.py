@@ -71,11 +71,11 @@ def widened(data: Dataset, person: Column, time: Column) -> Dataset:
     questionnaire = order.argsort()[questionnaire]
     slots = data.column(_SLOT)
     values = data.column(_VALUE)
-    own = [i for i, name in enumerate(data.names) if name not in (slots.name, values.name)]
+    others = [i for i, name in enumerate(data.names) if name not in (slots.name, values.name)]
     return replace(
         data,
-        names=[*(data.names[i] for i in own), *slots.texts.to_pylist()],
-        cells=_Cells(data, own, first, questionnaire),
+        names=[*(data.names[i] for i in others), *slots.texts.to_pylist()],
+        cells=_Cells(data, others, first, questionnaire),
         row_numbers=data.row_numbers[first],
         codebooks=dict.fromkeys(slots.texts.to_pylist(), values.codebook) | dict(data.codebooks),
         _kept=None,

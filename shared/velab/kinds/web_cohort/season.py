@@ -114,17 +114,17 @@ class CohortSeason:
         reported = onset = self.weekly.day
         for name in ("symptom_date", "fever_date"):
             days = weekly.days(name, any_year=True)
-            given = day_numbers(days)
+            stated = day_numbers(days)
             if weekly.has(name):
                 weekly.judge_onsets(name)
-            plausible = (reported - longest <= given) & (given <= reported)
+            plausible = (reported - longest <= stated) & (stated <= reported)
             ignored = ~plausible & ~np.isnat(days)
             if ignored.sum() > max(ENOUGH_DATES, plausible.sum()):
                 reason = (
                     f"is ignored, like most here: it is not 0 to {longest} days before its report."
                 )
                 weekly.remark("onset_dates", weekly.column(name).error(ignored, reason))
-            onset = np.where(plausible, given, onset)
+            onset = np.where(plausible, stated, onset)
         return onset
 
 

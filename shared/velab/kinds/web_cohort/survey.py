@@ -55,11 +55,11 @@ class Survey:
                 )
         self._usual = QUESTIONS[self.name]
         self._combined = COMBINED.get(self.name, {})
-        given: Mapping[str, str | bool | CohortQuestion] = getattr(spec.mapping, self.name)
-        self._unasked = {name for name, value in given.items() if value is False}
+        mapping: Mapping[str, str | bool | CohortQuestion] = getattr(spec.mapping, self.name)
+        self._unasked = {name for name, value in mapping.items() if value is False}
         self.mapped = {
             name: CohortQuestion(column=value) if isinstance(value, str) else value
-            for name, value in given.items()
+            for name, value in mapping.items()
             if not isinstance(value, bool)
         }
         self._yes: dict[str, Flags] = {}
@@ -68,7 +68,7 @@ class Survey:
         if self.name != "population" and is_long(data):
             self.data = widened(data, self.column("id"), self.column("timestamp"))
             self._columns.clear()
-        for name in given:
+        for name in mapping:
             self._check_mapping(name)
         self._read.clear()
 
@@ -121,12 +121,12 @@ class Survey:
         for wanted in [mapped.column] if mapped and mapped.column else self._question(name).columns:
             if self.data.has(wanted):
                 return wanted
-            found = [own for own in self.data.names if old_style(own) == old_style(wanted)]
-            if len(found) > 1:
-                reason = f"{wanted} could be any of {listing(found)}. Name the column to use."
+            alike = [x for x in self.data.names if old_style(x) == old_style(wanted)]
+            if len(alike) > 1:
+                reason = f"{wanted} could be any of {listing(alike)}. Name the column to use."
                 raise InputError(self.field(name), reason)
-            if found:
-                return found[0]
+            if alike:
+                return alike[0]
         return None
 
     def has(self, name: str) -> bool:
@@ -222,9 +222,9 @@ class Survey:
             return Categories(np.full(self.data.rows, blank, np.int32), levels)
         column = self.column(name)
         if mapped and mapped.codes:
-            given = [level for level in mapped.codes if level != UNKNOWN]
-            if name == "temperature" or not set(given) <= set(levels):
-                levels = given
+            coded_levels = [level for level in mapped.codes if level != UNKNOWN]
+            if name == "temperature" or not set(coded_levels) <= set(levels):
+                levels = coded_levels
             return self._coded(name, column, mapped.codes, levels, question.kind == "tick")
         if question.kind == "choice":
             return self._coded(name, column, self._usual_codes(name, column, levels), levels)
@@ -241,7 +241,7 @@ class Survey:
         question = self._question(name)
         worded = column.matches([word for words in question.words.values() for word in words])
         coded = column.matches(chain(*question.codes.values()), by_code=False)
-        own = old_style(column.name) in map(old_style, question.columns)
+        is_usual_column = old_style(column.name) in map(old_style, question.columns)
         advice = f"Give the values of {listing(levels)} in {self.field(name)}.codes."
         if name == "temperature":
             advice += ' For degrees, set its unit to "celsius" or "fahrenheit".'
@@ -249,15 +249,15 @@ class Survey:
             return {**question.words, UNKNOWN: UNDECIDED}
         if worded.any():
             raise column.error(worded, f"is a word in a column of codes. {advice}")
-        if coded.any() and not own:
+        if coded.any() and not is_usual_column:
             raise column.error(coded, f"is a code, which differs between platforms. {advice}")
         # As a truth value, the code 0 turns into FALSE, though it means yes.
         spelt = {word for word in (*TRUE, *FALSE) if len(word) > 1}
         truths = [text for text in column.texts.to_pylist() if text.lower() in spelt]
         if truths or (not coded.any() and not column.missing.all()):
-            found = f"The values found: {column.found()}."
+            values = f"The values found: {column.found()}."
             why = " Influenzanet writes 0 for yes." if question.words is YES_NO_WORDS else ""
-            reason = f"is not an answer to {name}.{why} {found} {advice}"
+            reason = f"is not an answer to {name}.{why} {values} {advice}"
             raise column.error(~column.missing & (~coded | column.matches(truths)), reason)
         if len(levels) == 2 and not column.matches([0]).any():
             doubtful = column.matches(question.codes.get(UNKNOWN, ()))

@@ -154,20 +154,24 @@ def sites(run: EstimateRun) -> list[Chart]:
     cut = any(part.spec.subgroups for part in parts)
     for part in parts:
         assert part.spec.pooling
-        found = grouped(part.tables["sites"])
+        sites = grouped(part.tables["sites"])
         for place, row in part.overall("results"):
             if len(lines) >= MOST_SITE_LINES:
                 cut = True
                 break
-            title = part.title(place) + " (relative VE)" * part.is_relative
+            title = part.title(place)
+            if part.is_relative:
+                title += " (relative VE)"
             if confidence(part.level) != level:
                 title += f" ({confidence(part.level)} CI)"
-            lines += [ForestHeading(title)] * (title != "Everyone")
+            if title != "Everyone":
+                lines.append(ForestHeading(title))
             method = part.spec.pooling.method
             name = partial(part.spec.names.level, part.spec.pooling.column)
-            lines += pooling.entries(row, found.get(place, []), method, counts.cells, name)
+            lines += pooling.entries(row, sites.get(place, []), method, counts.cells, name)
     caption = f"Vaccine effectiveness (VE) at each site, and pooled. {pooling.KEY} {counts.key}"
     caption = caption.strip()
-    caption += " The table “sites” also has the estimates that are not shown." * cut
+    if cut:
+        caption += " The table “sites” also has the estimates that are not shown."
     header = ["Site", *counts.heads, "Weight", f"VE\n({level} CI)"]
     return [forest(caption, header, lines, name="sites", wide=True)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,30 +59,42 @@ def _exposures(part: ReportedAnalysis) -> Iterator[tuple[str, list[tuple[str, Ro
         yield ", ".join(filter(None, [part.name, *part.pairs(group)])), levels
 
 
+class _Line(NamedTuple):
+    title: str
+    exposure: str
+    people: int | None
+    events: int
+    time: float
+
+
 def _table(parts: Sequence[ReportedAnalysis], totals: bool) -> Table:
-    found: list[tuple[str, str, int | None, int, float]] = []
+    lines: list[_Line] = []
     cut = any(part.counted_in in part.cut for part in parts)
     for title, levels in (x for part in parts for x in _exposures(part)):
-        if len(found) >= MOST_LINES:
+        if len(lines) >= MOST_LINES:
             cut = True
             break
-        found += [
-            (title, label, row[f"n_{arm}"], row[f"cases_{arm}"], time_at_risk(row, arm))
+        lines += [
+            _Line(title, label, row[f"n_{arm}"], row[f"cases_{arm}"], time_at_risk(row, arm))
             for label, row, arm in levels
         ]
-    scale = _scale([events / time for *_, events, time in found if time])
-    lines = []
-    for title, own in groupby(found[:MOST_LINES], lambda x: x[0]):
-        lines += [[title]] * bool(title)
-        for _, label, people, events, time in own:
-            rate = _rate(scale * events / time) if time else NONE
-            counts = [count(people)] * (not totals) + [count(events), amount(time), rate]
-            lines.append([INDENT * bool(title) + label, *counts])
+    scale = _scale([line.events / line.time for line in lines if line.time])
+    rows = []
+    for title, under_title in groupby(lines[:MOST_LINES], lambda line: line.title):
+        if title:
+            rows.append([title])
+        for line in under_title:
+            label = INDENT + line.exposure if title else line.exposure
+            people = [] if totals else [count(line.people)]
+            rate = _rate(scale * line.events / line.time) if line.time else NONE
+            rows.append([label, *people, count(line.events), amount(line.time), rate])
     unit = "person-time" if totals else "person-years"
     caption = f"Events and {unit}, by exposure."
-    if cut or found[MOST_LINES:]:
+    if cut or len(lines) > MOST_LINES:
         caption += " These are the first lines. The table “results” has all the counts."
-    notes = ["The rates are crude.", *["Person-time is in the unit of the data."] * totals]
+    notes = ["The rates are crude."]
+    if totals:
+        notes.append("Person-time is in the unit of the data.")
     if any(part.spec.exposure.dates for part in parts):
         notes.append(
             "The exposures cover different weeks, so in an epidemic the ratio of these rates can "
@@ -92,8 +104,9 @@ def _table(parts: Sequence[ReportedAnalysis], totals: bool) -> Table:
     if any(part.is_relative for part in parts):
         notes.append("An analysis of relative VE lists only the vaccinated.")
     rate = f"Rate per {count(scale)} {'units' if totals else unit}"
-    header = ["Exposure", *["People"] * (not totals), "Events", capital(unit), rate]
-    return Table(caption, header, lines, notes=[" ".join(notes)])
+    people = [] if totals else ["People"]
+    header = ["Exposure", *people, "Events", capital(unit), rate]
+    return Table(caption, header, rows, notes=[" ".join(notes)])
 
 
 def tables(run: EstimateRun) -> Iterator[Table]:
@@ -178,7 +191,9 @@ def incidence(run: EstimateRun) -> list[Chart | str]:
         reference = quoted(part.exposed(levels[0]))
         lower = f"the share of person-time at each level except {reference} (below)"
     caption = f"Crude weekly incidence by exposure (above) and {lower}{of_analysis(part)}."
-    caption += " Weeks start on Monday." + " All groups are taken together." * bool(part.spec.by)
+    caption += " Weeks start on Monday."
+    if part.spec.by:
+        caption += " All groups are taken together."
     if not of_column:
         caption += " Vaccine coverage is the share of the person-time that was vaccinated."
     if (thin := (days > 0) & ~drawn).any():
