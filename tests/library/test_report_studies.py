@@ -186,12 +186,13 @@ def test_labels_stay_text_in_the_page_and_its_figures(name):
     assert MARKUP in "".join(written(report.figure("forest")))
 
 
-def test_the_season_has_the_papers_tables_in_the_papers_order():
+def test_the_season_has_the_papers_tables_in_the_order_of_an_estimates_report():
     captions = [t.caption for t in blocks(content(season()), Table)]
-    topics = ["by vaccination", "odds ratios", "subgroups", "each case definition"]
-    assert all(topic in caption for topic, caption in zip(topics, captions, strict=False))
-    for topic in ("three measures", "ceiling", "after the epidemic", "were not", "episodes"):
-        assert any(topic in caption for caption in captions[4:])
+    people = ["by vaccination", "were not", "episodes"]
+    effects = ["subgroups", "each case definition", "three measures", "ceiling", "after the epid"]
+    in_full = ["each analysis", "odds ratios"]
+    for topic, caption in zip([*people, *effects, *in_full], captions, strict=True):
+        assert topic in caption
 
 
 def test_the_flow_chart_accounts_for_everyone():
