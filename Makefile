@@ -1,8 +1,8 @@
 PYTHON ?= $(if $(filter Windows_NT,$(OS)),python,python3)
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
-# Two for each of two cores, since the service's tests often wait.
-TEST_WORKERS ?= 4
+# Each starts its own servers and browser, which take up to 4 GB.
+TEST_WORKERS ?= 2
 
 .PHONY: demo serve check test lint benchmarks
 
