@@ -141,10 +141,10 @@ def run(
         outcome = job.finish(states)
         for _ in states:  # `finish` need not read every state, but every chunk has its rows.
             pass
-    for name, table in outcome.tables.items():
-        if table.num_rows or not pieces[name]:
-            pieces[name].append(Part.of(table).to_table())
-    tables = {name: pa.concat_tables(pieces[name]) for name in outcome.tables}
+    tables = {
+        name: pa.concat_tables([*pieces[name], Part.of(table).to_table()])
+        for name, table in outcome.tables.items()
+    }
     filled = msgspec.json.decode(msgspec.json.encode(job.spec))
     for name, source in sources.items():
         if options := source.stated_options:

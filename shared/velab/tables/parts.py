@@ -27,10 +27,6 @@ _WORTH_FILTERING = 4096
 COMPRESSED = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", 1), use_threads=False)
 
 
-def _in_one_piece(column: pa.ChunkedArray) -> pa.Array:
-    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-
-
 @dataclass(frozen=True)
 class Counter:
     """A column of consecutive integers."""
@@ -103,7 +99,7 @@ class Part:
     def of(cls, table: pa.Table) -> Self:
         shape = (table.num_rows,)
         pairs = zip(table.column_names, table.columns, strict=True)
-        return cls(shape, {name: Spread(_in_one_piece(column), shape) for name, column in pairs})
+        return cls(shape, {name: Spread(column.combine_chunks(), shape) for name, column in pairs})
 
     def to_table(self) -> pa.Table:
         return pa.table({name: self._expand(column) for name, column in self.columns.items()})
