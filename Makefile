@@ -15,7 +15,7 @@ serve: $(VENV)/.installed
 	$(BIN)/velab serve
 
 check: lint
-	$(BIN)/pytest tests/library --numprocesses auto --maxprocesses $(TEST_WORKERS) \
+	$(BIN)/pytest tests/library --numprocesses $(TEST_WORKERS) \
 		-m 'not (browser or calibration or processes or reports)' $(PYTEST_ARGS)
 
 test: $(VENV)/.installed-dev $(VENV)/generator/.installed

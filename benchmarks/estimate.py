@@ -3,7 +3,6 @@ fit of its model, and a CSV of a million rows against pandas with statsmodels.""
 
 import math
 import tempfile
-from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from statistics import NormalDist
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import velab
-from benchmarks.stack import cpu_seconds, verdict
+from benchmarks.stack import cpu_seconds, in_turns, verdict
 
 ROWS = 10**6
 FRAME_ROWS = 2000
@@ -153,17 +152,12 @@ def with_statsmodels(path: Path) -> float:
     return 1 - math.exp(fit.params["vaccinated[T.Yes]"])
 
 
-def least_cpu_seconds(actions: Sequence[Callable[[], object]], turns: int) -> NDArray[Any]:
-    """Taking turns spreads a change in the machine's speed."""
-    return np.min([list(map(cpu_seconds, actions)) for _ in range(turns)], axis=0)
-
-
 def small_frame() -> None:
     frame = line_list_frame()
     actions = [partial(frame_with_velab, frame), partial(bare_fit, *model_of(frame))]
     estimate, expected = (action() for action in actions)
     assert np.allclose(estimate, expected, rtol=0, atol=1e-6), (estimate, expected)
-    ours, bare = least_cpu_seconds(actions, turns=100)
+    ours, bare = in_turns(*actions, turns=100, clock=cpu_seconds)
     detail = f"{1000 * ours:.1f} ms against {1000 * bare:.2f} ms of CPU"
     verdict("Estimate from 2,000 typed rows, times one bare fit", ours / bare, detail, at_most=20)
 
@@ -173,7 +167,7 @@ def large_csv() -> None:
         write_line_list(path := Path(folder) / "line_list.csv")
         actions = [partial(estimate, path) for estimate in (with_velab, with_statsmodels)]
         ve, expected = (action() for action in actions)  # This also does both sides' imports.
-        ours, theirs = least_cpu_seconds(actions, turns=7)
+        ours, theirs = in_turns(*actions, turns=7, clock=cpu_seconds)
     assert abs(ve - expected) < 1e-8, (ve, expected)
     detail = f"{ours:.2f} s against {theirs:.2f} s of CPU"
     verdict("Adjusted estimate from 10^6 rows, speed-up", theirs / ours, detail, at_least=7)

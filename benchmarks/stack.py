@@ -45,9 +45,14 @@ def cpu_seconds(action: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def in_turns(*actions: Callable[[], object], turns: int = 5) -> list[float]:
-    """Each one's best wall time. Taking turns spreads a change in the machine's speed."""
-    times = [[seconds(action) for action in actions] for _ in range(turns)]
+def in_turns(
+    *actions: Callable[[], object],
+    turns: int = 5,
+    clock: Callable[[Callable[[], object]], float] = seconds,
+) -> list[float]:
+    """Each one's best time, by default wall time. Taking turns spreads a change in the machine's
+    speed."""
+    times = [[clock(action) for action in actions] for _ in range(turns)]
     return [min(own) for own in zip(*times, strict=True)]
 
 

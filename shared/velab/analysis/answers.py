@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from velab.arrays import Flags, Ints
-from velab.datasets.column import Cell, Column
+from velab.datasets.column import Column
+from velab.datasets.spelling import Cell
 from velab.datasets.words import UNDECIDED
 from velab.errors import InputError, RunWarning, listing, quote
 

@@ -18,7 +18,8 @@ from velab.analysis.variables import Variable, ranks
 from velab.arrays import Floats
 from velab.datasets.bounds import bounds, placed
 from velab.datasets.codebook import CoarsePeriod, ends_of
-from velab.datasets.column import Column, as_text
+from velab.datasets.column import Column
+from velab.datasets.spelling import as_text
 from velab.errors import InputError, not_one_of, quote
 
 # A "set" may be as small as one person, as a household may.

@@ -12,6 +12,7 @@ from velab.threads import cached_property
 
 VACCINATED = "vaccinated"
 UNVACCINATED = "unvaccinated"
+ARMS = (VACCINATED, UNVACCINATED)
 # How a sentence names the people at one level of the exposure, and those at its reference.
 Sides = tuple[str, str]
 PLAIN_SIDES = (f"the {VACCINATED}", f"the {UNVACCINATED}")

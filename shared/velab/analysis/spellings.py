@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from velab.datasets.column import Cell, Column
+from velab.datasets.column import Column
+from velab.datasets.spelling import Cell
 from velab.errors import RunWarning, listing, quote
 
 _MOST_COMPARED = 20_000

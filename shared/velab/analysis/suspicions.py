@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from velab.arrays import Floats, Ints
-from velab.datasets.column import Column, as_text
+from velab.datasets.column import Column
 from velab.datasets.options import how_to_set
+from velab.datasets.spelling import as_text
 from velab.errors import InputError, RunWarning, listing, quote
 
 # With more values than this, a column of numbers is a measurement rather than a set of codes.

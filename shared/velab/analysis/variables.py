@@ -132,3 +132,11 @@ def combine(variables: list[Variable], rows: int) -> tuple[Ints, Ints]:
     """As `renumber`. No code may be missing."""
     codes = [variable.codes for variable in variables] or [np.zeros(rows, np.int8)]
     return renumber(codes, [variable.size for variable in variables] or [1])
+
+
+def combine_among(variables: list[Variable], chosen: Flags) -> tuple[Ints, Ints]:
+    """As `combine`, for the `chosen` rows. The others get -1, and may have missing codes."""
+    rows = np.flatnonzero(chosen)
+    codes = np.full(len(chosen), -1, np.int32)
+    codes[rows], examples = combine([variable.take(rows) for variable in variables], len(rows))
+    return codes, rows[examples]

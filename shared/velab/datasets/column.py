@@ -31,17 +31,6 @@ from velab.datasets.words import MISSING, NEVER_HAPPENED
 from velab.errors import InputError, RunWarning, listing, quote
 from velab.threads import cached_property
 
-__all__ = [
-    "MISSING",
-    "NO_DATE",
-    "Categories",
-    "Cell",
-    "Column",
-    "Conventions",
-    "as_text",
-    "without_unused",
-]
-
 NO_DATE = "If it stands for no date, list it in the file's option missing."
 _LABELLED = (
     "is the label of a code, and may not stand for that number. If it means a missing value, list "

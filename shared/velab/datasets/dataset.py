@@ -25,8 +25,6 @@ from velab.errors import InputError, RunWarning, not_one_of, quote
 from velab.names import folded
 from velab.tables.parts import COMPRESSED
 
-__all__ = ["NO_ROWS", "Dataset", "Reading", "without_unused"]
-
 NO_ROWS = "there are column names but no rows."
 # A column with more values is a measurement with a few labels, not a list of levels.
 _MOST_ORDERED = 10_000

@@ -9,7 +9,7 @@ import numpy as np
 
 from velab.arrays import Flags, Floats
 from velab.datasets import dates
-from velab.datasets.column import MISSING, NO_DATE, Column
+from velab.datasets.column import NO_DATE, Column
 from velab.datasets.dataset import Dataset
 from velab.datasets.midnights import midnight_warnings
 from velab.datasets.spans import (
@@ -24,6 +24,7 @@ from velab.datasets.spans import (
     letters_of,
     span_of,
 )
+from velab.datasets.words import MISSING
 from velab.errors import InputError, RunWarning
 from velab.threads import cached_property
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from velab.arrays import Flags, Floats, Ints
 from velab.datasets import dates
 from velab.datasets.spelling import Spelling
+from velab.datasets.texts import as_flags
 from velab.datasets.values import Categories, DateOptions, Values
 from velab.datasets.words import MISSING
 from velab.threads import cached_property
@@ -41,7 +42,7 @@ class _Typed(Values):
     def are_blank(self) -> Flags:
         if not self.array.null_count:
             return self._none()
-        return np.asarray(self.array.is_null().to_numpy(zero_copy_only=False))
+        return as_flags(self.array.is_null())
 
     def are_missing(self, words: tuple[str, ...]) -> Flags:
         """A word of the user's own, such as 999, may be any value's text."""

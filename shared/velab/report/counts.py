@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
+from velab.analysis.line_list import ARMS
 from velab.report.effects import Row, arms, out_of
 from velab.words import NONE, count, significant
 
 DAYS_IN_A_YEAR = 365.25
-_ARMS = ("vaccinated", "unvaccinated")
 _LEVELS_BY_ARM = "“vaccinated” counts that level, and “unvaccinated” counts its reference"
 _LEVELS_BY_OUTCOME = (
     "“vaccinated” counts that level, and “all” counts it together with its reference"
@@ -53,7 +53,7 @@ def _outcome_heads(*groups: str) -> tuple[str, ...]:
 
 
 def _arm_heads(what: str) -> tuple[str, ...]:
-    return tuple(f"{arm.capitalize()}\n{what}" for arm in _ARMS)
+    return tuple(f"{arm.capitalize()}\n{what}" for arm in ARMS)
 
 
 def _outcome_cells(row: Row) -> list[str]:
@@ -65,7 +65,7 @@ def _arm_cells(row: Row) -> list[str]:
 
 
 def _time_cells(row: Row) -> list[str]:
-    return [f"{count(row[f'cases_{arm}'])} / {amount(time_at_risk(row, arm))}" for arm in _ARMS]
+    return [f"{count(row[f'cases_{arm}'])} / {amount(time_at_risk(row, arm))}" for arm in ARMS]
 
 
 def _cells_with_units(row: Row) -> list[str]:
@@ -85,13 +85,13 @@ def _outcome_boxes(row: Row) -> list[list[str]]:
 def _arm_boxes(row: Row) -> list[list[str]]:
     return [
         [arm.capitalize(), f"n = {count(people)}", f"Cases: {count(cases)}"]
-        for arm, (cases, people) in zip(_ARMS, arms(row), strict=True)
+        for arm, (cases, people) in zip(ARMS, arms(row), strict=True)
     ]
 
 
 def _time_boxes(unit: str, row: Row) -> list[list[str]]:
     boxes = []
-    for arm in _ARMS:
+    for arm in ARMS:
         people = [] if row["n_vaccinated"] is None else [f"People: {count(row[f'n_{arm}'])}"]
         events = f"Events: {count(row[f'cases_{arm}'])}"
         boxes.append(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from velab.analysis.line_list import ARMS
 from velab.words import NONE, confidence_level, count, number, percent
 
 Row = Mapping[str, Any]
@@ -127,7 +128,7 @@ def share_cell(part: int, whole: int) -> str:
 
 def arms(row: Row) -> list[tuple[int, int]]:
     """Cases and people, vaccinated and then unvaccinated."""
-    return [(row[f"cases_{arm}"], row[f"n_{arm}"]) for arm in ("vaccinated", "unvaccinated")]
+    return [(row[f"cases_{arm}"], row[f"n_{arm}"]) for arm in ARMS]
 
 
 def axis_start(estimates: list[Interval]) -> int:

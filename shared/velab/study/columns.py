@@ -14,8 +14,8 @@ from velab.analysis.variables import Variable
 from velab.arrays import Floats, Ints
 from velab.datasets import dates
 from velab.datasets.centuries import Centuries, is_of_births
-from velab.datasets.column import Column, Conventions
-from velab.datasets.dataset import Dataset, without_unused
+from velab.datasets.column import Column, Conventions, without_unused
+from velab.datasets.dataset import Dataset
 from velab.datasets.timeline import Role, judge_dates
 from velab.errors import InputError, RunWarning, quote
 from velab.names import folded

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from velab.analysis.line_list import UNVACCINATED, VACCINATED
+from velab.analysis.line_list import ARMS
 
 
 class Design(NamedTuple):
@@ -34,7 +34,7 @@ class Design(NamedTuple):
     @property
     def sides(self) -> tuple[str, str]:
         """The groups that Table 1 compares."""
-        return ("cases", "controls") if self.has_controls else (VACCINATED, UNVACCINATED)
+        return ("cases", "controls") if self.has_controls else ARMS
 
 
 _OUTCOME_AS_DEFINED = (

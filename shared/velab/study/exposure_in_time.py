@@ -45,17 +45,15 @@ def _read_doses(
     lag = vaccination.lag_days or 0
     settle(selection, dated, dosed)
     doubt_old_doses(selection, vaccination, days_since_latest(dated, window.last))
-    if not (vaccination.split and dosed.any()):
-        if vaccination.split and as_covariate(vaccination.split).column not in (
-            DAYS_SINCE_DOSE,
-            DOSES,
-        ):
-            selection.column(as_covariate(vaccination.split).column, SPLIT)
+    item = as_covariate(vaccination.split) if vaccination.split else None
+    column = None
+    if item and item.column not in (DAYS_SINCE_DOSE, DOSES):
+        column = selection.column(item.column, SPLIT)
+    if not (item and dosed.any()):
         exposure = Exposure(Variable.of_flags(VACCINATED, dosed))
         return exposure, partial(after_doses, doses, [lag], [[1]] * len(doses))
-    item = as_covariate(vaccination.split)
-    if item.column not in (DAYS_SINCE_DOSE, DOSES):
-        column = selection.column(item.column, SPLIT).blanked(dosed)
+    if column:
+        column = column.blanked(dosed)
         reason = "is missing, so this person's vaccinated days are left out."
         selection.warn_of_rows("missing_values", column, column.missing & dosed, reason)
         exposure = split_levels(

@@ -7,7 +7,7 @@ import numpy as np
 
 from velab.analysis.line_list import LineList
 from velab.analysis.subgroups import rows_by_code
-from velab.analysis.variables import Variable, combine
+from velab.analysis.variables import Variable, combine_among
 from velab.arrays import Flags, Ints
 from velab.datasets.column import Column
 from velab.study.exposure_in_time import settled
@@ -97,12 +97,7 @@ class People:
         if not self.by:
             return None
         known = np.logical_and.reduce([self.included, *(by.codes >= 0 for by in self.by)])
-        if not known.any():
-            return None
-        rows = np.flatnonzero(known)
-        codes = np.full(len(known), -1, np.int32)
-        codes[rows], examples = combine([by.take(rows) for by in self.by], len(rows))
-        return codes, rows[examples]
+        return combine_among(self.by, known) if known.any() else None
 
     def count_groups(self) -> int:
         """Without making them, since they may be too many."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from velab.analysis.periods import SEASON_START
 from velab.analysis.spec import Covariate, Rule, Value, YesNo, as_covariate
-from velab.datasets.column import as_text
+from velab.datasets.spelling import as_text
 from velab.study.rules import range_words
 from velab.study.spec import DAYS_SINCE_DOSE, DOSES, EstimateSpec, Vaccination
 from velab.words import counted, quoted, series
@@ -19,6 +19,11 @@ _PERIODS = {
     "month": "calendar month",
     "year": "calendar year",
 }
+
+
+def who(spec: EstimateSpec) -> str:
+    """What the rows of the table are."""
+    return "rows" if spec.has_totals else "people"
 
 
 def named(spec: EstimateSpec, *columns: str | None) -> str:

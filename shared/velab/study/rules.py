@@ -8,7 +8,8 @@ import numpy as np
 from velab.analysis.covariates import dated, measured
 from velab.analysis.spec import Rule, as_number
 from velab.arrays import Flags
-from velab.datasets.column import Column, as_text
+from velab.datasets.column import Column
+from velab.datasets.spelling import as_text
 from velab.errors import listing
 
 

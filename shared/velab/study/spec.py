@@ -22,8 +22,8 @@ from velab.analysis.spec import (
     YesValues,
     as_covariate,
 )
-from velab.datasets.column import as_text
 from velab.datasets.options import DateOrder
+from velab.datasets.spelling import as_text
 from velab.names import folded
 from velab.specs.base import Data, Section, Spec
 from velab.specs.display import Display, DisplayNames

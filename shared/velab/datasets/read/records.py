@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from types import UnionType
 from typing import IO, Any
 
-from velab.datasets.column import as_text
 from velab.datasets.dataset import Reading
 from velab.datasets.read import table_schema
 from velab.datasets.read.paging import is_one_page
 from velab.datasets.read.tidy import RawTable, columns_of
+from velab.datasets.spelling import as_text
 from velab.errors import InputError
 from velab.limits import Limits
 from velab.specs.documents import without_repeats

@@ -6,12 +6,12 @@ from datetime import date, datetime, time, timedelta
 from itertools import islice
 from typing import Any, NamedTuple
 
-from velab.datasets.column import as_text
 from velab.datasets.dataset import Reading
 from velab.datasets.dates import EXCEL_EPOCH
 from velab.datasets.options import ReadOptions, how_to_set
 from velab.datasets.read import header
 from velab.datasets.read.tidy import CELL_WEIGHT, RawTable, columns_of
+from velab.datasets.spelling import as_text
 from velab.errors import InputError, RunWarning, listing, not_one_of, quote
 from velab.limits import Limits
 from velab.names import folded

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from velab.datasets.codebook import Codebook, Entry
-from velab.datasets.column import MISSING, as_text
 from velab.datasets.read.tidy import RawTable
+from velab.datasets.spelling import as_text
+from velab.datasets.words import MISSING
 from velab.errors import InputError, quote
 
 

@@ -4,10 +4,9 @@ import pyarrow as pa
 
 from velab.analysis import baseline
 from velab.analysis.coefficients import term_fields
+from velab.analysis.line_list import ARMS
 from velab.analysis.rows import with_limits
 from velab.kinds.web_cohort.spec import WebCohortSpec
-
-ARMS = ("vaccinated", "unvaccinated")
 
 
 def _texts(*names: str) -> list[pa.Field]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from velab.analysis.answers import UNKNOWN
-from velab.datasets.column import Cell
+from velab.datasets.spelling import Cell
 from velab.datasets.words import NO, YES
 from velab.names import folded
 

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from velab.arrays import Ints
-from velab.datasets.column import Column
-from velab.datasets.dataset import Dataset, without_unused
+from velab.datasets.column import Column, without_unused
+from velab.datasets.dataset import Dataset
 
 _SLOT = "responseSlot"
 _VALUE = "value"

@@ -6,13 +6,12 @@ from velab.analysis.cautions import about, caution
 from velab.analysis.estimate import Contrast, Estimate
 from velab.analysis.estimators.base import Options, Role, Tests
 from velab.analysis.estimators.logistic import LogisticRegression
-from velab.analysis.line_list import VACCINATED, LineList
+from velab.analysis.line_list import ARMS, VACCINATED, LineList
 from velab.analysis.rows import Row, named, with_limits
 from velab.analysis.subgroups import in_subgroups
 from velab.analysis.variables import Variable
 from velab.errors import RunWarning, quote
 from velab.kinds.web_cohort.cohort import Cohort
-from velab.kinds.web_cohort.columns import ARMS
 from velab.kinds.web_cohort.infection import implied
 from velab.kinds.web_cohort.plan import PlannedAnalysis
 from velab.kinds.web_cohort.population import Population

@@ -9,11 +9,12 @@ import numpy as np
 from velab.analysis.answers import UNKNOWN, read_answers
 from velab.analysis.variables import NO_YES
 from velab.arrays import Flags, Floats
-from velab.datasets.column import Categories, Column
+from velab.datasets.column import Column
 from velab.datasets.dataset import Dataset
 from velab.datasets.dates import Times
 from velab.datasets.midnights import midnight_warnings
 from velab.datasets.timeline import Role, judge_dates
+from velab.datasets.values import Categories
 from velab.datasets.words import FALSE, TRUE, UNDECIDED
 from velab.errors import InputError, RunWarning, listing, not_one_of, quote
 from velab.kinds.web_cohort.influenzanet import (

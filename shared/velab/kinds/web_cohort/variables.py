@@ -13,7 +13,7 @@ from velab.analysis.spec import Covariate, covariate_checks
 from velab.analysis.variables import NO_YES, Variable, check_terms
 from velab.arrays import Flags, Floats
 from velab.datasets import numerals
-from velab.datasets.column import Categories
+from velab.datasets.values import Categories
 from velab.datasets.words import FALSE, TRUE
 from velab.errors import Faults, InputError, not_one_of, quote
 from velab.kinds.web_cohort.spec import WebCohortSpec

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from velab.analysis.wording import Clause, Topic
 from velab.report.estimate.run import EstimateRun, ReportedAnalysis
 from velab.report.paper import by_topic, done_with
-from velab.study.phrases import whose
+from velab.study.phrases import who, whose
 from velab.words import count, quoted, sentence, series
 
 MOST_DESCRIBED = 30
@@ -34,11 +34,10 @@ def _differences(run: EstimateRun, part: ReportedAnalysis, main: Clauses) -> Ite
 
 
 def _other_rules(part: ReportedAnalysis, main: ReportedAnalysis) -> Iterator[str]:
-    who = "rows" if part.spec.has_totals else "people"
     if added := [rule for rule in part.spec.include if rule not in main.spec.include]:
-        yield f"we kept only {who} {whose(part.spec, added)}"
+        yield f"we kept only {who(part.spec)} {whose(part.spec, added)}"
     if lifted := [rule for rule in main.spec.include if rule not in part.spec.include]:
-        yield f"there was no restriction to {who} {whose(part.spec, lifted)}"
+        yield f"there was no restriction to {who(part.spec)} {whose(part.spec, lifted)}"
 
 
 def _names(parts: Sequence[ReportedAnalysis], most: int = MOST_NAMED) -> str:

@@ -10,6 +10,7 @@ from velab.report.counts import by_outcome
 from velab.report.effects import Row
 from velab.report.estimate.run import EstimateRun, Group, ReportedAnalysis, grouped
 from velab.report.flow_chart import flow_chart
+from velab.study.phrases import who
 from velab.study.plan import Plan
 from velab.words import count, quoted, series
 
@@ -71,7 +72,7 @@ def flows(run: EstimateRun) -> list[Table]:
     shared = 0
     while all(lost[shared:] and lost[shared] == losses[0][shared] for lost in losses):
         shared += 1
-    units = dict.fromkeys("rows" if part.spec.has_totals else "people" for part in parts)
+    units = dict.fromkeys(who(part.spec) for part in parts)
     caption = f"The {series(list(units), 'or')} excluded from each analysis."
     if shared:
         number = count(sum(n for _, n in losses[0][:shared]))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pyarrow.compute as pc
 
+from velab.analysis.line_list import ARMS
 from velab.kinds.web_cohort.spec import WebCohortSpec
 from velab.report import paper
 from velab.report.content import Chapter, Chart, Content, Lead, Table
@@ -122,7 +123,7 @@ def _people(source: Source, as_of: str | None) -> list[Chart | Table]:
             spec,
             "The participants included, by vaccination.",
             _rows(source, "baseline", as_of=as_of),
-            {side: counts[f"n_{side}"] for side in ("vaccinated", "unvaccinated")},
+            {side: counts[f"n_{side}"] for side in ARMS},
             f"Case ({wording.definition_name(spec, spec['main_definition'])})",
         ),
         tables.comparison(
@@ -140,7 +141,7 @@ def _counts(spec: Row, episodes: Sequence[Row]) -> dict[str, int]:
     """Cases and people in each arm, which `results` lacks unless it has the main analysis."""
     rows = [row for row in episodes if row["definition"] == spec["main_definition"]]
     counts = {}
-    for arm in ("vaccinated", "unvaccinated"):
+    for arm in ARMS:
         counts[f"n_{arm}"] = sum(row[f"n_{arm}"] for row in rows)
         counts[f"cases_{arm}"] = sum(row[f"n_{arm}"] for row in rows if row["episodes"])
     return counts

@@ -48,11 +48,6 @@ class Step:
         """`flow`, with the details of this spec."""
         return self.flow
 
-    @property
-    def who(self) -> str:
-        """What a row of the table is."""
-        return "rows" if self.spec.has_totals else "people"
-
 
 def list_checks(
     items: Sequence[str | Covariate], field: str, *, levels_only: bool = True

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from velab.analysis.wording import Clause, StepWords
+from velab.study.phrases import who
 from velab.study.reading import Reading
 from velab.study.steps.base import Step
 
@@ -25,4 +26,4 @@ class Complete(Step):
         yield Clause("missing", f"{lacking} lacked a value that the analysis needed were excluded")
 
     def assumptions(self) -> Iterator[str]:
-        yield f"Leaving out {self.who} with missing values adds no bias."
+        yield f"Leaving out {who(self.spec)} with missing values adds no bias."

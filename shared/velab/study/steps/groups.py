@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from velab.analysis.variables import Variable, combine
+from velab.analysis.variables import Variable, combine_among
 from velab.analysis.wording import Clause
 from velab.arrays import Flags
 from velab.errors import Check
@@ -51,9 +51,7 @@ def _crossed(variables: list[Variable], kept: Flags) -> Variable:
     """A value for each combination that the `kept` rows have."""
     if len(variables) == 1:
         return variables[0]
-    rows = np.flatnonzero(kept)
-    codes = np.full(len(kept), -1, np.int32)
-    codes[rows], examples = combine([variable.take(rows) for variable in variables], len(rows))
+    codes, examples = combine_among(variables, kept)
     return Variable("", codes, values=np.arange(float(len(examples))))
 
 

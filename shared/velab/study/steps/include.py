@@ -10,7 +10,7 @@ from velab.analysis.wording import Clause
 from velab.arrays import Flags
 from velab.errors import Check, InputError, quote
 from velab.study.columns import Columns
-from velab.study.phrases import whose
+from velab.study.phrases import who, whose
 from velab.study.reading import Reading
 from velab.study.spec import listed
 from velab.study.steps.base import Step
@@ -48,5 +48,6 @@ class Include(Step):
         return lacking | {f"no date in {quote(name)}": rows for name, rows in blank.items()}
 
     def clauses(self) -> Iterator[Clause]:
-        if self.spec.include:
-            yield Clause("include", f"we included {self.who} {whose(self.spec, self.spec.include)}")
+        spec = self.spec
+        if spec.include:
+            yield Clause("include", f"we included {who(spec)} {whose(spec, spec.include)}")

@@ -100,7 +100,8 @@ class _Vaccination(Step):
         if asked.has_levels and not asked.split:
             column = phrases.named(self.spec, asked.column)
             return f"each value of {column} was a level of vaccination"
-        return f"{self.who} counted as vaccinated if their {phrases.says_yes(self.spec, asked)}"
+        condition = phrases.says_yes(self.spec, asked)
+        return f"{phrases.who(self.spec)} counted as vaccinated if their {condition}"
 
     def _bound_words(self, bound: Bound) -> str:
         if day := as_day(bound):

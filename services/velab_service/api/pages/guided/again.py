@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from velab.datasets import column
+from velab.datasets import spelling
 from velab.errors import InputError
 from velab.kinds.web_cohort.plan import DEFINITIONS
 from velab.specs.base import Spec
@@ -38,7 +38,7 @@ def _long(value: Any, path: str) -> Any:
         return [_long(x, path if path in _COLUMNS else f"{path}[]") for x in value]
     if path in _COLUMNS or (path.startswith("mapping.") and path.count(".") == 2):
         return {"column": NOT_ASKED if value is False else value}
-    return [value] if path in _LISTS else column.as_text(value)
+    return [value] if path in _LISTS else spelling.as_text(value)
 
 
 def _flat(value: Any, path: str) -> Iterator[tuple[str, list[str]]]:

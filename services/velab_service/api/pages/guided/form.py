@@ -12,8 +12,8 @@ from typing import Any, Literal
 
 from msgspec import inspect as mi
 
-from velab.datasets.column import as_text
 from velab.datasets.describe import MOST_LISTED, ColumnInfo
+from velab.datasets.spelling import as_text
 from velab.names import folded
 from velab_service.api.pages.guided.declarations import Declared, declared, steps
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from velab.datasets.column import as_text
 from velab.datasets.describe import ColumnInfo
+from velab.datasets.spelling import as_text
 from velab.errors import quote
 from velab.names import folded
 from velab.study.designs import Design

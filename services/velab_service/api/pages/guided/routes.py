@@ -5,7 +5,7 @@ from urllib.parse import quote
 import msgspec
 from litestar import Response
 
-from velab.datasets.column import as_text
+from velab.datasets.spelling import as_text
 from velab.errors import InputError
 from velab.specs.convert import convert
 from velab.specs.documents import parse_json
