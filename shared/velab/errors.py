@@ -3,13 +3,14 @@
 import json
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 
 MOST_FAULTS = 100
 # A field, whether it is at fault, and why.
 Check = tuple[str, object, str]
+Level = Literal["warning", "note"]
 
 
 class Fault(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -95,7 +96,7 @@ class TooLargeError(InputError):
 class RunWarning(msgspec.Struct, frozen=True, omit_defaults=True):
     """Something to know before using a run's numbers, or a dataset. The message may be about one
     `field` of the spec or some `groups` of the results, may name some `values`, and in a
-    series may hold `as_of` some dates only."""
+    series may hold `as_of` some dates only. Its `level` says how much it matters."""
 
     code: Annotated[
         str, msgspec.Meta(description="This names the kind of warning. Programs can rely on it.")
@@ -115,6 +116,14 @@ class RunWarning(msgspec.Struct, frozen=True, omit_defaults=True):
         tuple[str, ...],
         msgspec.Meta(description="In a series, the warning holds on these dates only."),
     ] = ()
+    # A default that comes from a function is never left out of the JSON.
+    level: Annotated[
+        Level,
+        msgspec.Meta(
+            description="A `note` tells of something that the spec asked for, or that is routine. "
+            "A `warning` needs your attention."
+        ),
+    ] = msgspec.field(default_factory=lambda: "warning")
 
 
 def quote(value: object, width: int = 60) -> str:

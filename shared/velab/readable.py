@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from velab.errors import RunWarning
 from velab.report.files import ReportFiles
+from velab.report.gathering import by_level, in_brief
 from velab.tables.formatting import as_column
 
 _ROWS_SHOWN = _WARNINGS_SHOWN = 10
@@ -47,8 +48,10 @@ class Readable(ABC):
         return polars.from_arrow(self.table(name))
 
     def _repr_html_(self) -> str:
-        sizes, lines = self._sizes(), [x.message for x in self.warnings[:_WARNINGS_SHOWN]]
-        if (more := len(self.warnings) - len(lines)) > 0:
+        sizes = self._sizes()
+        warnings, notes = by_level(self.warnings)
+        lines = [warning.message for warning in warnings[:_WARNINGS_SHOWN]]
+        if (more := len(warnings) - len(lines)) > 0:
             lines.append(f"There are {more:,} more in .warnings.")
         page = f"<p><strong>{escape(self._state())}</strong></p>"
         if name := next((name for name, size in sizes.items() if size), None):
@@ -62,5 +65,6 @@ class Readable(ABC):
             shown = f"{name}: {len(rows)} of {sizes[name]:,} rows, rounded. VE is a fraction."
             page += f"<p>{escape(shown)} The tables are {escape(', '.join(sizes))}.</p>"
         page += "".join(f"<p><strong>Warning.</strong> {escape(line)}</p>" for line in lines)
+        page += "".join(f"<p><small>{escape(line)}</small></p>" for line in in_brief(notes))
         # Without these classes, a notebook would typeset text between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'

@@ -1,12 +1,14 @@
 """Numbers, lists and dates as a journal prints them."""
 
 import math
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
 from velab.tables.formatting import fixed
 
 NONE = "\u2013"
+_MOST_EXTRA_DECIMALS = 3
 
 
 def _scientific(value: float, decimals: int, scale: int) -> str:
@@ -41,6 +43,25 @@ def count(value: float | None) -> str:
 
 def percent(fraction: float | None, decimals: int = 0) -> str:
     return NONE if fraction is None else f"{number(100 * fraction, decimals)}%"
+
+
+def share(fraction: float) -> str:
+    """A percentage of some people. A few are never 0.0%, and all but a few are never 100.0%."""
+    gap = 100 * min(fraction, 1 - fraction)
+    if gap <= 0:
+        return percent(fraction, 1)
+    # The place of the first digit of the gap. A small share has a second digit too.
+    place = -math.floor(math.log10(gap))
+    return percent(fraction, max(place + 1 if fraction < 0.5 else place, 1))
+
+
+def decimals_apart(values: Iterable[float | None], least: int, scale: int = 1) -> int:
+    """The fewest decimals, from `least`, with which different values look different."""
+    different = {value for value in values if value is not None}
+    for decimals in range(least, least + _MOST_EXTRA_DECIMALS + 1):
+        if len({number(value, decimals, scale) for value in different}) == len(different):
+            return decimals
+    return least
 
 
 def confidence_level(level: float) -> str:

@@ -49,7 +49,8 @@ def written(svg):
 
 
 def methods(result):
-    return " ".join(content(result).sections[0].blocks)
+    [chapter] = (x for x in content(result).sections if x.title == "Methods")
+    return " ".join(chapter.blocks)
 
 
 def figure(result, name):

@@ -10,10 +10,10 @@ refuse <- function(..., facts = list()) {
   stop(structure(error, class = c("velab_error", "error", "condition")))
 }
 
-caution <- function(..., code) {
+caution <- function(..., code, level = "warning") {
   old <- options(warning.length = LONGEST_MESSAGE)
   on.exit(options(old))
-  warning(warningCondition(paste0(...), code = code, class = "velab_warning"))
+  warning(warningCondition(paste0(...), code = code, level = level, class = "velab_warning"))
 }
 
 # The message of a problem document, with one line for each fault.

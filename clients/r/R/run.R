@@ -40,7 +40,7 @@ velab_wait <- function(run, progress = interactive()) {
     refuse("Run ", run$id, ending, why, facts = list(run = run))
   }
   for (i in seq_len(nrow(run$warnings))) {
-    caution(run$warnings$message[i], code = run$warnings$code[i])
+    caution(run$warnings$message[i], code = run$warnings$code[i], level = run$warnings$level[i])
   }
   run
 }
@@ -58,7 +58,8 @@ print.velab_run <- function(x, ...) {
     sizes <- paste0(names(x$tables), " (", rows, ifelse(x$tables == 1, " row)", " rows)"))
     lines <- c(lines, paste("Tables:", paste(sizes, collapse = ", ")))
   }
-  lines <- c(lines, paste("Warning:", x$warnings$message, recycle0 = TRUE))
+  heads <- ifelse(x$warnings$level == "note", "Note:", "Warning:")
+  lines <- c(lines, paste(heads, x$warnings$message, recycle0 = TRUE))
   writeLines(strwrap(lines, exdent = 2))
   invisible(x)
 }
@@ -72,7 +73,9 @@ as_run <- function(record) {
   record$tables <- structure(each_one(tables, "rows", 0), names = each_one(tables, "name", ""))
   record$warnings <- data.frame(
     code = each_one(record$warnings, "code", ""),
-    message = each_one(record$warnings, "message", "")
+    message = each_one(record$warnings, "message", ""),
+    # An earlier server gives no level.
+    level = vapply(record$warnings, function(x) c(x[["level"]], "warning")[1], "")
   )
   structure(record, class = "velab_run")
 }

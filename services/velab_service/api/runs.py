@@ -60,7 +60,8 @@ _Search = Annotated[
     msgspec.Meta(
         max_length=200,
         description="These words must all occur in a run's title, labels, id, kind, model or "
-        "design. Case is ignored.",
+        "design. Case is ignored, and a part of an id needs 8 characters. The runs whose title is "
+        "just these words come first.",
     ),
 ]
 
@@ -164,17 +165,17 @@ def find_runs(backend: Backend, owner: str, query: RunsQuery, path: str) -> RunP
     if query.kind is not None and query.kind not in JOBS:
         raise InputError("kind", not_one_of(query.kind, "a kind of run", JOBS))
     with backend.database.read() as connection:
-        rows, more = runs.page(
+        rows, cursor = runs.page(
             connection,
             owner,
             status=query.status,
             kind=query.kind,
             tags=query.label,
-            words={word: _subjects(word.lower()) for word in (query.search or "").split()},
+            words=[(word, _subjects(word.lower())) for word in (query.search or "").split()],
             before=query.before,
             limit=query.limit,
         )
-    following = link(path, query, before=rows[-1].id) if more and rows else None
+    following = link(path, query, before=cursor) if cursor else None
     found = map(Run.of, rows)
     return RunPage(list(map(Run.shortened, found) if query.view == "short" else found), following)
 

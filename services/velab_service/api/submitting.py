@@ -22,9 +22,11 @@ def line_for(backend: Backend, owner: str, dataset_ids: list[str], analyses: int
     return "large_check" if is_large else "small_check"
 
 
-def _at_once(backend: Backend, owner: str, document: Document, key: str) -> Run | Work:
+def _at_once(
+    backend: Backend, owner: str, document: Document, key: str, made_from: str | None
+) -> Run | Work:
     """The run, if no dataset has to be loaded for it. Otherwise the line to wait in."""
-    submission = Submission(backend, owner, document(), key)
+    submission = Submission(backend, owner, document(), key, made_from)
     if earlier := submission.earlier():
         return earlier
     if not (ids := list(filter(DATASET_ID.fullmatch, submission.dataset_ids))):
@@ -32,15 +34,15 @@ def _at_once(backend: Backend, owner: str, document: Document, key: str) -> Run 
     return line_for(backend, owner, ids, submission.analyses)
 
 
-def _in_turn(backend: Backend, owner: str, document: Document, key: str) -> Run:
-    return submit(backend, owner, document(), key)
+def _in_turn(backend: Backend, owner: str, document: Document, key: str, made_from: str | None) -> Run:
+    return submit(backend, owner, document(), key, made_from)
 
 
-async def submit_in_turn(request: AnyRequest, document: Document, size: int, key: str = "") -> Run:
+async def submit_in_turn(request: AnyRequest, document: Document, size: int, key: str = "", made_from: str | None = None) -> Run:
     """`document()` parses the spec, whose text has `size` bytes. It may be called twice."""
     outcome: Run | Work = "large_check"
     if size <= SMALL_BODY_BYTES:
-        outcome = await for_owner(request, _at_once, document, key)
+        outcome = await for_owner(request, _at_once, document, key, made_from)
     if isinstance(outcome, Run):
         return outcome
-    return await for_owner(request, _in_turn, document, key, turn=outcome)
+    return await for_owner(request, _in_turn, document, key, made_from, turn=outcome)

@@ -10,7 +10,7 @@ import click
 from rich.cells import cell_len
 
 from velab.client import Run
-from velab.report.gathering import gathered
+from velab.report.gathering import by_level, gathered, in_brief
 from velab.report.source import Source
 from velab_service.cli.display import printable
 
@@ -104,13 +104,20 @@ def show(run: Run) -> bool:
     text = "\n\n".join(map("\n".join, blocks)) + "\n"
     # A redirected output may have an encoding that lacks some of the characters.
     click.echo(text.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
-    told = [f"Warning: {x.message}" for x in gathered(content.warnings or run.warnings)]
-    told.append(
+    warnings, notes = by_level(content.warnings or run.warnings)
+    for warning in gathered(warnings):
+        _tell(f"Warning: {warning.message}", width)
+    for line in in_brief(notes):
+        _tell(line, width, quietly=True)
+    _tell(
         f"Run {run.id} has the tables {', '.join(run.tables)}. To print one, add --table NAME. To "
-        "save one, or the report, add --out FILE."
+        "save one, or the report, add --out FILE.",
+        width,
     )
-    for message in told:  # A log keeps one line for each.
-        click.echo(
-            "\n".join(_wrap(message, width if sys.stderr.isatty() else sys.maxsize)), err=True
-        )
     return True
+
+
+def _tell(message: str, width: int, *, quietly: bool = False) -> None:
+    """A log keeps one line for each message."""
+    text = "\n".join(_wrap(message, width if sys.stderr.isatty() else sys.maxsize))
+    click.secho(text, err=True, dim=quietly)

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from velab.client import Run
+from velab.report.gathering import by_level, in_brief
 from velab.tables.formatting import as_column
 
 Row = dict[str, Any]
@@ -24,8 +25,16 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def tell(message: str) -> None:
-    click.echo(printable(message), err=True)
+def tell(message: str, *, quietly: bool = False) -> None:
+    click.secho(printable(message), err=True, dim=quietly)
+
+
+def tell_warnings(run: Run) -> None:
+    warnings, notes = by_level(run.warnings)
+    for warning in warnings:
+        tell(f"Warning: {warning.message}")
+    for line in in_brief(notes):
+        tell(line, quietly=True)
 
 
 def minute(timestamp: str) -> str:
@@ -87,6 +96,7 @@ def show_runs(runs: Sequence[Run]) -> None:
             "status": run.status,
             "done": "{done}/{total}".format_map(run.record["progress"]),
             "created (UTC)": minute(run.record["created_at"]),
+            "data": ", ".join(filter(None, (x["name"] for x in run.files.values()))) or None,
             "labels": ", ".join(map("=".join, run.spec["labels"].items())) or None,
         }
         for run in runs

@@ -80,8 +80,7 @@ def _deliver(run: "Run", out: Path | None, table: str | None) -> None:
         return
     else:
         display.show_result(run, name)
-    for warning in run.warnings:
-        display.tell(f"Warning: {warning.message}")
+    display.tell_warnings(run)
     tables = ", ".join(f"{name} ({rows:,} rows)" for name, rows in run.tables.items())
     display.tell(f"Run {run.id} has the tables {tables}.")
 
@@ -107,9 +106,10 @@ def run(spec: Path, server: str | None, out: Path | None, table: str | None, no_
         submitted = client.submit(spec)
         fetch = f"`velab runs fetch {submitted.id}`"
         if no_wait:
+            from velab_service.cli import display
+
             click.echo(submitted.id)
-            for warning in submitted.warnings:
-                click.echo(f"Warning: {warning.message}", err=True)
+            display.tell_warnings(submitted)
             if not server:
                 click.echo(f"Queued. `velab serve` or {fetch} will compute it.", err=True)
             return

@@ -1,7 +1,7 @@
 """An owner's datasets: kept in the database, so that workers need no shared disk."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from tempfile import SpooledTemporaryFile
@@ -18,7 +18,7 @@ from velab.errors import InputError, RunWarning, listing, quote
 from velab.sources import DATASET_ID, sha256_of
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
-from velab_service.runs.records import as_json, check_replay
+from velab_service.runs.records import RunFile, as_json, check_replay
 from velab_service.store import datasets, leftovers, usage
 from velab_service.store.database import lock_owner
 from velab_service.store.schema import Row, new_id
@@ -87,10 +87,16 @@ def add_dataset(
 
 
 def add_draft(
-    backend: Backend, owner: str, file: IO[bytes], name: str, options: ReadOptions
+    backend: Backend,
+    owner: str,
+    file: IO[bytes],
+    name: str,
+    options: ReadOptions,
+    original_id: str | None = None,
 ) -> StoredDataset:
-    """Store a form's file. It is deleted after a day, unless a run has used it."""
-    return _add(backend, owner, file, name, options, key="", label=name, status="draft").dataset
+    """Store a form's table. It is deleted after a day, unless a run has used it."""
+    stored = {"status": "draft", "original_id": original_id}
+    return _add(backend, owner, file, name, options, key="", label=name, **stored).dataset
 
 
 @contextmanager
@@ -109,7 +115,7 @@ def _add(
     *,
     key: str,
     label: str,
-    status: str,
+    **stored: str | None,
 ) -> Added:
     dataset = read_file(file, options, backend.settings.limits, label)
     columns, warnings = describe(dataset)
@@ -131,11 +137,11 @@ def _add(
             content,
             digest,
             id=dataset_id,
-            status=status,
             description=as_json(description),
             sha256=checksum,
             idempotency_key=key or None,
             fingerprint=fingerprint,
+            **stored,
         )
         usage.require_within(connection, owner, backend.settings.max_storage_bytes)
     log.info("dataset stored", extra={"dataset_id": dataset_id, "rows": dataset.rows})
@@ -148,6 +154,12 @@ def get_dataset(backend: Backend, owner: str, dataset_id: str) -> StoredDataset:
     if row is None:
         raise no_such_dataset(dataset_id)
     return StoredDataset.of(row)
+
+
+def files_of(backend: Backend, owner: str, dataset_ids: Mapping[str, str]) -> dict[str, RunFile]:
+    """What a run remembers of its datasets, by the spec's field."""
+    stored = {field: get_dataset(backend, owner, x) for field, x in dataset_ids.items()}
+    return {field: RunFile(dataset.name, dataset.options) for field, dataset in stored.items()}
 
 
 def with_values(backend: Backend, owner: str, stored: StoredDataset) -> StoredDataset:
@@ -182,27 +194,28 @@ def load_dataset(backend: Backend, owner: str, field: str, reference: str) -> Da
 
 
 def delete_dataset(backend: Backend, owner: str, dataset_id: str) -> None:
-    if not _delete(backend, owner, dataset_id):
+    if not _delete(backend, owner, dataset_id, datasets.EXISTS):
         raise no_such_dataset(dataset_id)
 
 
 def drop_draft(backend: Backend, owner: str, dataset_id: str) -> None:
     """Delete a file that a form no longer holds, unless a run has used it."""
     if DATASET_ID.fullmatch(dataset_id):
-        _delete(backend, owner, dataset_id, datasets.IS_DRAFT)
+        _delete(backend, owner, dataset_id, datasets.IS_OF_A_FORM)
 
 
 def _delete(
-    backend: Backend, owner: str, dataset_id: str, *conditions: sa.ColumnElement[bool]
+    backend: Backend, owner: str, dataset_id: str, condition: sa.ColumnElement[bool]
 ) -> bool:
     try:
         with backend.database.write() as connection:
-            holder_id = datasets.delete(connection, owner, dataset_id, *conditions)
+            holder_ids = datasets.delete(connection, owner, dataset_id, condition)
     except datasets.InUseError as error:
         users = listing(error.args, 5)
         detail = f"The dataset is in use by {users}. Wait for the end, or cancel, then delete it."
         raise ServiceError(409, detail) from None
-    if holder_id:
+    for holder_id in holder_ids:
         leftovers.clear_dataset(backend.database, holder_id)
+    if holder_ids:
         log.info("dataset deleted", extra={"dataset_id": dataset_id})
-    return holder_id is not None
+    return bool(holder_ids)

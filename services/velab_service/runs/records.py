@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 import msgspec
 
+from velab.datasets.options import ReadOptions
 from velab.errors import InputError, RunWarning
 from velab_service.problems import Problem
 from velab_service.store.runs import ACTIVE
@@ -30,6 +31,23 @@ class TableLink(msgspec.Struct):
     url: Annotated[
         str, msgspec.Meta(description="Get it from this URL, which is relative to the server.")
     ]
+
+
+class RunFile(msgspec.Struct):
+    """A file that a run read. The run keeps this when the dataset is deleted."""
+
+    name: Annotated[
+        str | None,
+        msgspec.Meta(description="This is the name that came with the upload, if any did."),
+    ]
+    options: Annotated[
+        ReadOptions | None,
+        msgspec.Meta(description="It was read with these options. Null is not recorded."),
+    ]
+
+    @property
+    def stated_options(self) -> dict[str, Any]:
+        return dict(msgspec.to_builtins(self.options or {}))
 
 
 class Heading(msgspec.Struct, omit_defaults=True):
@@ -77,6 +95,14 @@ class Run(msgspec.Struct):
         datetime | None,
         msgspec.Meta(description="The run ended at this time. It is null until then."),
     ]
+    files: Annotated[
+        dict[str, RunFile],
+        msgspec.Meta(description="These are the files of its datasets, by the spec's field."),
+    ] = {}
+    earlier_run: Annotated[
+        str | None,
+        msgspec.Meta(description="If a web page made it from another run, this is that run's id."),
+    ] = None
 
     @property
     def is_active(self) -> bool:
@@ -85,6 +111,10 @@ class Run(msgspec.Struct):
     @property
     def heading(self) -> Heading:
         return msgspec.json.decode(self.spec, type=Heading)
+
+    @property
+    def file_names(self) -> list[str]:
+        return [file.name for file in self.files.values() if file.name]
 
     def shortened(self) -> Self:
         return msgspec.structs.replace(self, spec=msgspec.Raw(as_json(self.heading)))
@@ -105,6 +135,8 @@ class Run(msgspec.Struct):
             created_at=row.created_at,
             started_at=row.started_at,
             finished_at=row.finished_at,
+            files=msgspec.json.decode(row.files, type=dict[str, RunFile]),
+            earlier_run=row.earlier_id,
         )
 
 

@@ -93,4 +93,6 @@ def report_source(backend: Backend, run: Run) -> Source:
     require_succeeded(run)
     tables = {table.name: StoredTable(backend, run, table.name) for table in run.tables}
     spec = msgspec.json.decode(run.spec)
-    return Source(spec, tables, run.warnings, run.version, run.id, _files(backend, run.id, spec))
+    files = _files(backend, run.id, spec)
+    options = {field: file.stated_options for field, file in run.files.items()}
+    return Source(spec, tables, run.warnings, run.version, run.id, files, options)

@@ -11,6 +11,7 @@ from velab.specs.documents import plain
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
 from velab_service.runs.checking import check_context
+from velab_service.runs.datasets import files_of
 from velab_service.runs.fingerprints import fingerprints
 from velab_service.runs.records import Run, as_json, check_replay
 from velab_service.store import chunks, datasets, runs, usage
@@ -20,20 +21,38 @@ log = logging.getLogger(__name__)
 
 
 def submit(
-    backend: Backend, owner: str, document: dict[str, Any], idempotency_key: str = ""
+    backend: Backend,
+    owner: str,
+    document: dict[str, Any],
+    idempotency_key: str = "",
+    made_from: str | None = None,
 ) -> Run:
-    submission = Submission(backend, owner, document, idempotency_key)
+    submission = Submission(backend, owner, document, idempotency_key, made_from)
     return submission.earlier() or submission.accept()
 
 
 class Submission:
-    """A spec that has been parsed, and not yet checked against its datasets."""
+    """A spec that has been parsed, and not yet checked against its datasets.
 
-    def __init__(self, backend: Backend, owner: str, document: dict[str, Any], key: str) -> None:
-        self._backend, self._owner, self._key = backend, owner, key
+    `made_from` is the id of the run that the user is running again.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        owner: str,
+        document: dict[str, Any],
+        key: str,
+        made_from: str | None = None,
+    ) -> None:
+        self._backend = backend
+        self._owner = owner
+        self._key = key
+        self._made_from = made_from
         self._spec = spec = parse_spec(plain(document, backend.settings.limits))
-        given = (getattr(spec, field) for field in spec.dataset_fields)
-        self.dataset_ids = sorted({reference for reference in given if isinstance(reference, str)})
+        tables = {field: getattr(spec, field) for field in spec.dataset_fields}
+        self._ids_by_field = {field: x for field, x in tables.items() if isinstance(x, str)}
+        self.dataset_ids = sorted(set(self._ids_by_field.values()))
         self.analyses = len(getattr(spec, "analyses", None) or ())
 
     def earlier(self) -> Run | None:
@@ -52,6 +71,7 @@ class Submission:
         context = check_context(backend, owner)
         job = make_job(spec, context)
         run_id, total, filled = new_id("run"), job.plan(), as_json(job.spec)
+        files = files_of(backend, owner, self._ids_by_field)
         window = min(total, settings.dispatch_window)
         try:
             with backend.database.write(adding=True) as connection:
@@ -70,6 +90,8 @@ class Submission:
                     dispatched=window,
                     idempotency_key=self._key or None,
                     fingerprint=fingerprint,
+                    files=as_json(files),
+                    earlier_id=self._made_from,
                 )
                 if added:
                     _require_room(active, settings.max_active_runs)

@@ -5,6 +5,8 @@ others name it as their `holder_id`. A dataset's `status` is one of these:
 
 - kept: it stays until it is deleted.
 - draft: it came with a form, and no run has used it yet.
+- original: it is no table, but a form's file as it came. The datasets that were read from it name
+  it as their `original_id`, and it is deleted with the last of them.
 - held: it was deleted, but other datasets use its blobs.
 - discarded: it was deleted, and its blobs are being removed.
 """
@@ -19,8 +21,15 @@ from velab_service.store.blobs import delete_some
 from velab_service.store.database import lock_owner, read_blob
 from velab_service.store.schema import Row, dataset_blobs, datasets, now, run_datasets
 
-EXISTS = datasets.c.status.in_(("kept", "draft"))
+_LIVE = ("kept", "draft")
+EXISTS = datasets.c.status.in_(_LIVE)
 IS_DRAFT = datasets.c.status == "draft"
+IS_ORIGINAL = datasets.c.status == "original"
+_readings = datasets.alias("readings")
+IS_UNUSED_ORIGINAL = IS_ORIGINAL & ~sa.exists().where(
+    _readings.c.original_id == datasets.c.id, _readings.c.status.in_(_LIVE)
+)
+IS_OF_A_FORM = IS_DRAFT | IS_UNUSED_ORIGINAL
 _BLOB_BYTES = 2**23
 
 
@@ -53,6 +62,19 @@ def add(
 def find(connection: sa.Connection, owner: str, **equal: str) -> Row | None:
     query = datasets.select().where(EXISTS).filter_by(owner=owner, **equal)
     return connection.execute(query).first()
+
+
+def find_original(connection: sa.Connection, owner: str, reference: str) -> Row | None:
+    """`reference` is the id of the original, or of a dataset that was read from it."""
+    dataset = find(connection, owner, id=reference)
+    original_id = dataset.original_id if dataset else reference
+    query = datasets.select().where(IS_ORIGINAL).filter_by(owner=owner, id=original_id)
+    return connection.execute(query).first()
+
+
+def read_from(connection: sa.Connection, original_id: str) -> Sequence[Row]:
+    query = datasets.select().where(EXISTS).filter_by(original_id=original_id)
+    return connection.execute(query.order_by(datasets.c.id)).all()
 
 
 def _described(description: str) -> dict[str, object]:
@@ -105,15 +127,19 @@ def hold(connection: sa.Connection, run_id: str, dataset_ids: Iterable[str]) -> 
 
 
 def delete(
-    connection: sa.Connection, owner: str, dataset_id: str, *conditions: sa.ColumnElement[bool]
-) -> str | None:
-    """Delete a dataset, if there is one. Returns the id of the holder of its blobs."""
+    connection: sa.Connection, owner: str, dataset_id: str, condition: sa.ColumnElement[bool]
+) -> list[str]:
+    """Delete a dataset if it meets the `condition`, and its original if no other dataset needs it.
+
+    Returns the ids of the holders of their blobs.
+    """
     lock_owner(connection, owner, "datasets")
-    hide = datasets.update().filter_by(id=dataset_id, owner=owner).where(EXISTS, *conditions)
+    hide = datasets.update().filter_by(id=dataset_id, owner=owner).where(condition)
     hide = hide.values(status="held", idempotency_key=None, fingerprint=None, sha256=None)
-    row = connection.execute(hide.values(_described("")).returning(datasets.c.holder_id)).first()
+    hide = hide.values(_described(""))
+    row = connection.execute(hide.returning(datasets.c.holder_id, datasets.c.original_id)).first()
     if row is None:
-        return None
+        return []
     users = sa.select(run_datasets.c.run_id).filter_by(dataset_id=dataset_id)
     if run_ids := connection.scalars(users).all():
         raise InUseError(*run_ids)
@@ -124,7 +150,9 @@ def delete(
         unused = datasets.update().filter_by(id=holder_id, status="held")
         connection.execute(unused.values(status="discarded", digest=None, bytes=0))
         clear_leftover(connection, holder_id)
-    return holder_id
+    if row.original_id:
+        return [holder_id, *delete(connection, owner, row.original_id, IS_UNUSED_ORIGINAL)]
+    return [holder_id]
 
 
 def left_over(connection: sa.Connection) -> Sequence[str]:

@@ -20,7 +20,7 @@ def prune(database: Database, before: datetime, *, dry_run: bool) -> tuple[int, 
     ended = sa.select(schema.runs.c.id).where(runs.EXISTS, schema.runs.c.finished_at < before)
     with database.read() as connection:
         old_runs = connection.scalars(ended).all()
-        old_datasets = connection.execute(_uploaded(before).where(is_idle)).all()
+        old_datasets = connection.execute(_uploaded(before).where(datasets.EXISTS, is_idle)).all()
     if dry_run:
         return len(old_runs), len(old_datasets)
     deleted_runs = deleted_datasets = 0
@@ -28,7 +28,7 @@ def prune(database: Database, before: datetime, *, dry_run: bool) -> tuple[int, 
         with leftovers.paced(database) as connection:
             deleted_runs += runs.delete(connection, run_id)
     for owner, dataset_id in old_datasets:
-        deleted_datasets += _delete_if_idle(database, owner, dataset_id)
+        deleted_datasets += _delete_if_idle(database, owner, dataset_id, datasets.EXISTS)
     leftovers.clear_all(database)
     return deleted_runs, deleted_datasets
 
@@ -49,23 +49,23 @@ def prune_deliveries(database: Database, before: datetime, *, dry_run: bool) -> 
 
 def expire_drafts(database: Database) -> None:
     """Delete a few of the files that came with forms that were then abandoned."""
-    old = _uploaded(schema.now() - _DRAFT_LIFE).where(datasets.IS_DRAFT).limit(_DRAFTS_AT_ONCE)
+    old = _uploaded(schema.now() - _DRAFT_LIFE).where(datasets.IS_OF_A_FORM).limit(_DRAFTS_AT_ONCE)
     with database.read() as connection:
         found = connection.execute(old).all()
     for owner, dataset_id in found:
-        _delete_if_idle(database, owner, dataset_id, datasets.IS_DRAFT)
+        _delete_if_idle(database, owner, dataset_id, datasets.IS_OF_A_FORM)
 
 
 def _uploaded(before: datetime) -> sa.Select[str, str]:
     columns = schema.datasets.c
-    return sa.select(columns.owner, columns.id).where(datasets.EXISTS, columns.created_at < before)
+    return sa.select(columns.owner, columns.id).where(columns.created_at < before)
 
 
 def _delete_if_idle(
-    database: Database, owner: str, dataset_id: str, *conditions: sa.ColumnElement[bool]
+    database: Database, owner: str, dataset_id: str, condition: sa.ColumnElement[bool]
 ) -> bool:
     try:
         with leftovers.paced(database) as connection:
-            return datasets.delete(connection, owner, dataset_id, *conditions) is not None
+            return bool(datasets.delete(connection, owner, dataset_id, condition))
     except datasets.InUseError:  # A run has just taken it.
         return False

@@ -5,7 +5,7 @@ order keeps them from deadlocking.
 """
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -29,6 +29,10 @@ IS_ACTIVE = sa.or_(*(runs.c.status == status for status in ACTIVE))
 # A deleted run keeps an emptied row until its last part has been removed.
 EXISTS = runs.c.status != "deleted"
 _PAGE_SPEC_CHARACTERS = 16 * 2**20
+# Anything shorter, such as the 3 of a title, is in most ids by chance.
+_PART_OF_AN_ID = re.compile(r"run_\w*|[0-9a-f]{8,}", re.IGNORECASE)
+# A page that ends among the exact titles has this after the id in its cursor.
+_AMONG_TITLES = ".title"
 
 
 def add(connection: sa.Connection, tags: Mapping[str, str], **values: Any) -> Row | None:
@@ -59,14 +63,25 @@ def owner_and_spec(connection: sa.Connection, run_id: str) -> Row | None:
     return connection.execute(query).first()
 
 
-def _mentions(word: str, subjects: Sequence[str]) -> sa.ColumnElement[bool]:
+def _in_any_case(word: str) -> str:
     # Both cases are spelt out, since SQLite folds ASCII alone and Postgres follows its locale.
     cases = ("|".join(map(re.escape, sorted({x, x.lower(), x.upper()}))) for x in word)
-    pattern = "".join(f"(?:{either})" for either in cases)
+    return "".join(f"(?:{either})" for either in cases)
+
+
+def _has_title(words: Iterable[str]) -> sa.ColumnElement[bool]:
+    pattern = "^ *" + " +".join(map(_in_any_case, words)) + " *$"
+    is_title = (labels.c.name == "title") & labels.c.value.regexp_match(pattern)
+    return sa.exists().where(labels.c.run_id == runs.c.id, is_title)
+
+
+def _mentions(word: str, subjects: Sequence[str]) -> sa.ColumnElement[bool]:
+    pattern = _in_any_case(word)
+    own = runs.c.id + " " + runs.c.kind if _PART_OF_AN_ID.fullmatch(word) else runs.c.kind
     label = (labels.c.name + "=" + labels.c.value).regexp_match(pattern)
     named = (f'"{field}":"{name}"' for field in ("model", "design") for name in subjects)
     return sa.or_(
-        (runs.c.id + " " + runs.c.kind).regexp_match(pattern),
+        own.regexp_match(pattern),
         sa.exists().where(labels.c.run_id == runs.c.id, label),
         *(runs.c.spec.contains(text, autoescape=True) for text in named),
     )
@@ -79,35 +94,53 @@ def page(
     status: str | None,
     kind: str | None,
     tags: Sequence[str],
-    words: Mapping[str, Sequence[str]],
+    words: Sequence[tuple[str, Sequence[str]]],
     before: str | None,
     limit: int,
-) -> tuple[Sequence[Row], bool]:
-    """The newest matching runs, and whether there are more. Huge specs shorten a page.
+) -> tuple[Sequence[Row], str | None]:
+    """The newest matching runs, and the next page's `before`. Huge specs shorten a page.
 
-    Each of the `words` to search for comes with the models and designs that it could mean.
+    Each of the `words` to search for comes with the models and designs that it could mean. The
+    runs whose title is just those words come first.
     """
-    query = sa.select(runs.c.id, sa.func.length(runs.c.spec)).where(runs.c.owner == owner, EXISTS)
+    is_title = _has_title(word for word, _ in words) if words else sa.false()
+    query = sa.select(runs.c.id, sa.func.length(runs.c.spec), is_title)
+    query = query.where(runs.c.owner == owner, EXISTS)
     if status:
         query = query.where(runs.c.status == status)
     if kind:
         query = query.where(runs.c.kind == kind)
     if before:
-        query = query.where(runs.c.id < before)
+        query = query.where(_comes_after(connection, before, is_title))
     for tag in tags:
         spellings = [labels.c.name, *(labels.c.name + mark + labels.c.value for mark in "=:")]
         matches = sa.or_(*(spelling == tag for spelling in spellings))
         query = query.where(sa.exists().where(labels.c.run_id == runs.c.id, matches))
-    query = query.where(*(_mentions(word, subjects) for word, subjects in words.items()))
+    query = query.where(*(_mentions(word, subjects) for word, subjects in words))
+    if words:
+        query = query.order_by(is_title.desc())
     found = connection.execute(query.order_by(runs.c.id.desc()).limit(limit + 1)).all()
-    ids, characters = [], 0
-    for run_id, length in found[:limit]:
+    ids = []
+    characters = 0
+    cursor = None
+    for run_id, length, has_title in found[:limit]:
         ids.append(run_id)
+        cursor = run_id + _AMONG_TITLES if has_title else run_id
         characters += length
         if characters > _PAGE_SPEC_CHARACTERS:
             break
-    whole = runs.select().where(runs.c.id.in_(ids), EXISTS).order_by(runs.c.id.desc())
-    return connection.execute(whole).all(), len(found) > len(ids)
+    whole = connection.execute(runs.select().where(runs.c.id.in_(ids), EXISTS))
+    return sorted(whole, key=lambda row: ids.index(row.id)), cursor if found[len(ids) :] else None
+
+
+def _comes_after(
+    connection: sa.Connection, cursor: str, is_title: sa.ColumnElement[bool]
+) -> sa.ColumnElement[bool]:
+    """The cursor may be a bare id, or that of a run that has since been deleted."""
+    run_id = cursor.removesuffix(_AMONG_TITLES)
+    if cursor != run_id or connection.scalar(sa.select(is_title).where(runs.c.id == run_id)):
+        return ~is_title | (runs.c.id < run_id)
+    return ~is_title & (runs.c.id < run_id)
 
 
 def still_active(connection: sa.Connection, run_ids: Collection[str]) -> set[str]:
@@ -194,9 +227,9 @@ def _leave(connection: sa.Connection, run_id: str) -> None:
 
 def delete(connection: sa.Connection, run_id: str) -> bool:
     """Delete a run that has ended. A large one is hidden at once, and becomes a leftover."""
-    emptied = {"spec": "{}", "warnings": "[]", "error": None, "idempotency_key": None, "bytes": 0}
+    emptied = {"spec": "{}", "files": "{}", "warnings": "[]", "error": None}
     hide = runs.update().where(runs.c.id == run_id, EXISTS, ~IS_ACTIVE)
-    if not connection.execute(hide.values(status="deleted", **emptied)).rowcount:
+    if not connection.execute(hide.values(status="deleted", idempotency_key=None, bytes=0, **emptied)).rowcount:
         return False
     if not clear_leftover(connection, run_id):
         _clear(connection, run_id, labels)

@@ -80,6 +80,9 @@ runs = sa.Table(
     sa.Column("spec", sa.Text, nullable=False),
     # The spec and, once the run has succeeded, its parts.
     sa.Column("bytes", sa.BigInteger, nullable=False, server_default="0"),
+    # The name and the reading options of each dataset, which may be deleted before the run is.
+    sa.Column("files", sa.Text, nullable=False, server_default="{}"),
+    sa.Column("earlier_id", sa.Text),
     sa.UniqueConstraint("owner", "idempotency_key", name="runs_idempotency"),
     sa.Index("runs_by_owner", "owner", "id"),
     sa.Index("runs_by_status", "status", "owner"),
@@ -138,10 +141,12 @@ datasets = sa.Table(
     sa.Column("digest", sa.Text),
     # The description and any blobs of its own.
     sa.Column("bytes", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("original_id", sa.Text),
     sa.UniqueConstraint("owner", "idempotency_key", name="datasets_idempotency"),
     sa.Index("datasets_by_owner", "owner", "id"),
     sa.Index("datasets_by_status", "status", "created_at"),
     sa.Index("datasets_by_holder", "holder_id"),
+    sa.Index("datasets_by_original", "original_id"),
     sa.Index("datasets_by_digest", "owner", "digest", "bytes"),
 )
 

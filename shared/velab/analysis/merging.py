@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
-from velab.errors import RunWarning
+from velab.errors import Level, RunWarning
 
 # For each code, the warnings of this many groups are given in full.
 MOST_GROUPS = 20
@@ -44,4 +44,5 @@ def merged(
 def _summary(code: str, warnings: Sequence[RunWarning]) -> RunWarning:
     groups = dict.fromkeys(group for warning in warnings for group in warning.groups)
     message = f"And {len(warnings):,} more like these, in other groups."
-    return RunWarning(code, message, groups=tuple(groups))
+    level: Level = "note" if all(warning.level == "note" for warning in warnings) else "warning"
+    return RunWarning(code, message, groups=tuple(groups), level=level)

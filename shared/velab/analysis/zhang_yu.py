@@ -9,7 +9,7 @@ import numpy as np
 from velab.analysis.estimate import Contrast
 from velab.analysis.outputs import Output
 from velab.stats.ratios import zhang_yu
-from velab.words import percent
+from velab.words import share
 
 # With less than this share of the true variance, a 95% interval covers under 93%.
 _LEAST_VARIANCE = 0.85
@@ -17,7 +17,7 @@ _LEAST_VARIANCE = 0.85
 
 def _footnote(only_row: Mapping[str, Any] | None) -> str:
     risk = only_row["baseline_risk"] if only_row else None
-    stated = "" if risk is None else f", {percent(risk, 1)}"
+    stated = "" if risk is None else f", {share(risk)}"
     return (
         "The formula of Zhang and Yu converts the odds ratio to a risk ratio, using the risk in "
         f"the unvaccinated{stated}. It is biased when confounding is strong, so the main VE of a "

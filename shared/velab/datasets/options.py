@@ -1,5 +1,7 @@
 """What a user can say about a file, where it does not say so itself."""
 
+import json
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from msgspec import Meta
@@ -61,3 +63,9 @@ def how_to_set(option: str, *choices: str) -> str:
     """Advice that holds over HTTP, in a spec file and in the library."""
     values = " or ".join(f'"{choice}"' for choice in choices)
     return f"Set the file's option {option}{values and f' to {values}'}."
+
+
+def options_in_words(stated: Mapping[str, object]) -> str:
+    """Such as: the options sheet = "2024", missing = ["-"]"""
+    pairs = (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in stated.items())
+    return f"the option{'s' if len(stated) > 1 else ''} {', '.join(pairs)}"

@@ -6,7 +6,7 @@ from itertools import groupby
 from velab.report.coefficients import Namer
 from velab.report.content import INDENT, Table
 from velab.report.effects import Row, footnotes
-from velab.words import NONE, count, number, p_value, percent, significant
+from velab.words import NONE, count, number, p_value, share, significant
 
 MOST_LEVELS = 30
 Sizes = Mapping[str, int | None]
@@ -36,7 +36,7 @@ def _cell(row: Row, side: str) -> str:
     if value is None:
         return NONE
     if row["measure"] == "share":
-        return f"{count(n)} ({percent(value, 1)})"
+        return f"{count(n)} ({share(value)})"
     return significant(value, 2) if abs(value) < 0.1 else number(value, 1)
 
 

@@ -56,10 +56,11 @@ class Table:
 
 @dataclass(frozen=True)
 class Chapter:
-    """A block that is text is a paragraph."""
+    """A block that is text is a paragraph. One that `opens` comes straight after the summary."""
 
     title: str
     blocks: Sequence[str | Chart | Table]
+    opens: bool = False
 
 
 @dataclass(frozen=True)
@@ -101,3 +102,12 @@ class Content:
     assumptions: Sequence[str]
     warnings: Sequence[RunWarning] = ()
     lead: Lead = field(kw_only=True)
+
+    @property
+    def opening(self) -> list[Chapter]:
+        """The chapters before the warnings."""
+        return [chapter for chapter in self.sections if chapter.blocks and chapter.opens]
+
+    @property
+    def body(self) -> list[Chapter]:
+        return [chapter for chapter in self.sections if chapter.blocks and not chapter.opens]

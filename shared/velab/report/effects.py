@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from velab.analysis.line_list import ARMS
-from velab.words import NONE, confidence_level, count, number, percent
+from velab.words import NONE, confidence_level, count, decimals_apart, number, share
 
 Row = Mapping[str, Any]
 
@@ -47,11 +47,20 @@ def footnotes(notes: Iterable[tuple[str, str | None]]) -> list[str]:
     return [f"{'; '.join(named)}: {note}" for note, named in labels.items()]
 
 
-def _points(ve: float) -> str:
+def _points(ve: float, least_decimals: int = 0) -> str:
     """Rounding must not make a vaccine perfect, or move a limit onto no effect."""
     gap = 100 * min(abs(ve), abs(1 - ve))
     decimals = sum(0 < gap <= half for half in (0.5, 0.05, 0.005))
-    return number(100 * ve, decimals)
+    return number(100 * ve, max(decimals, least_decimals))
+
+
+def ve_points(ve: Interval) -> list[str | None]:
+    """The estimate and its limits in percent, with enough digits to tell them apart."""
+    texts = [None if x is None else _points(x) for x in ve]
+    if len(set(texts)) == len(set(ve)):
+        return texts
+    decimals = decimals_apart(ve, 0, 100)
+    return [None if x is None else _points(x, decimals) for x in ve]
 
 
 def ve_percent(ve: float | None) -> str:
@@ -66,13 +75,13 @@ def _limits(lower: str | None, upper: str | None) -> str:
 
 def ve_cell(ve: Interval) -> str:
     """As in: 48% (20 to 67)."""
-    value, lower, upper = (None if x is None else _points(x) for x in ve)
+    value, lower, upper = ve_points(ve)
     return f"{value}% ({_limits(lower, upper)})" if value else NONE
 
 
 def ve_phrase(ve: Interval, spec: Row) -> str:
     """As in: 48% (95% confidence interval: 20% to 67%)."""
-    value, lower, upper = (None if x is None else ve_percent(x) for x in ve)
+    value, lower, upper = (x and f"{x}%" for x in ve_points(ve))
     return f"{value} ({confidence(spec)} confidence interval: {_limits(lower, upper)})"
 
 
@@ -110,10 +119,18 @@ def _ratio(value: float) -> str:
     return f"{value:.2g}".replace("-", "\u2212") if 0 < value < 0.01 else number(value)
 
 
+def _ratios(ratio: Interval) -> list[str | None]:
+    """The estimate and its limits, with enough digits to tell them apart."""
+    texts = [None if x is None else _ratio(x) for x in ratio]
+    if len(set(texts)) == len(set(ratio)) or (decimals := decimals_apart(ratio, 2)) == 2:
+        return texts
+    return [None if x is None else number(x, decimals) for x in ratio]
+
+
 def ratio_cell(ratio: Interval) -> str:
     if ratio.is_reference:
         return "1 (reference)"
-    value, lower, upper = (None if x is None else _ratio(x) for x in ratio)
+    value, lower, upper = _ratios(ratio)
     return f"{value} ({_limits(lower, upper)})" if value else NONE
 
 
@@ -123,7 +140,7 @@ def out_of(part: int, whole: int) -> str:
 
 def share_cell(part: int, whole: int) -> str:
     """As in: 43 / 657 (6.5%)."""
-    return out_of(part, whole) + (f" ({percent(part / whole, 1)})" if whole else "")
+    return out_of(part, whole) + (f" ({share(part / whole)})" if whole else "")
 
 
 def arms(row: Row) -> list[tuple[int, int]]:

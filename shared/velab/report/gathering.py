@@ -1,4 +1,4 @@
-"""Warnings of one kind as one line. Pages that draw nothing use it, so it imports no Matplotlib."""
+"""Warnings as they are shown. Pages that draw nothing use this, so it imports no Matplotlib."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,6 +7,20 @@ from msgspec.structs import replace
 from velab.errors import RunWarning, listing
 
 MOST_NAMED = 20
+_MOST_NOTES = 3
+
+
+def by_level(warnings: Sequence[RunWarning]) -> tuple[list[RunWarning], list[RunWarning]]:
+    """Those that need attention, and the notes."""
+    notes = [warning for warning in warnings if warning.level == "note"]
+    return [warning for warning in warnings if warning.level != "note"], notes
+
+
+def in_brief(notes: Sequence[RunWarning]) -> list[str]:
+    """A few lines, where there is little room."""
+    if len(notes) > _MOST_NOTES:
+        return [f"The run has {len(notes):,} routine notes. Its report lists them."]
+    return [f"Note: {note.message}" for note in notes]
 
 
 def gathered(warnings: Iterable[RunWarning]) -> list[RunWarning]:
@@ -14,7 +28,7 @@ def gathered(warnings: Iterable[RunWarning]) -> list[RunWarning]:
     names no groups is left as it is."""
     kinds: dict[object, list[RunWarning]] = {}
     for warning in warnings:
-        kinds.setdefault((warning.code, warning.as_of), []).append(warning)
+        kinds.setdefault((warning.code, warning.level, warning.as_of), []).append(warning)
     return [line for alike in kinds.values() for line in _lines(alike)]
 
 

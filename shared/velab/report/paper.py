@@ -26,17 +26,14 @@ def chapters(
     people: Blocks,
     effectiveness: Blocks,
     in_full: Blocks,
-    before: Sequence[Chapter] = (),
-    after: Sequence[Chapter] = (),
+    further: Sequence[Chapter] = (),
     of_rows: bool = False,
 ) -> list[Chapter]:
-    """A study's further chapters stand `before` and `after` that of VE. A study `of_rows` has a
-    table of totals, and no people."""
+    """A study `of_rows` has a table of totals, and no people."""
     return [
+        Chapter("Vaccine effectiveness", effectiveness, opens=True),
         Chapter("Methods", methods),
         Chapter("What was analysed" if of_rows else "Who was analysed", people),
-        *before,
-        Chapter("Vaccine effectiveness", effectiveness),
-        *after,
+        *further,
         Chapter("The estimates in full", in_full),
     ]

@@ -37,8 +37,8 @@ class DataFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """`spec` is as the run's own version filled it in. Its datasets may no longer exist. `files`
-    are by the spec's field."""
+    """`spec` is as the run's own version filled it in. Its datasets may no longer exist. `files`,
+    and the `options` that they were read with, are by the spec's field."""
 
     spec: Mapping[str, Any]
     tables: Mapping[str, Rows]
@@ -46,6 +46,7 @@ class Source:
     version: str
     run_id: str | None = None
     files: Mapping[str, DataFile] = field(default_factory=dict)
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def typed(self, kind: type[S]) -> S:
         """The typed spec, with an empty row in place of each dataset."""

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from velab.datasets.options import options_in_words
 from velab.errors import RunWarning
 from velab.kinds.registry import JOBS
 from velab.known_examples import are_synthetic_rows, synthetic_checksums
 from velab.report.content import Content
-from velab.report.gathering import gathered
-from velab.report.source import DataFile, Source
+from velab.report.gathering import by_level, gathered
+from velab.report.source import Source
 from velab.specs.documents import as_text
 from velab.words import quoted, series
 
@@ -25,7 +26,8 @@ _ID_ADVICE = (
 @dataclass(frozen=True)
 class Surround:
     """`notice` says that the data are synthetic. The warnings are gathered, and the later ones
-    stand at the end. `files` has a sentence and perhaps a checksum for each file."""
+    stand at the end, with the `notes`. `files` has a sentence and perhaps a checksum for each
+    file."""
 
     title: str
     subtitle: str
@@ -34,6 +36,9 @@ class Surround:
     first_warnings: Sequence[RunWarning]
     later_warnings: Sequence[RunWarning]
     each_warning: Sequence[RunWarning]
+    notes: Sequence[RunWarning]
+    # A sentence for the summary, if a chapter stands between it and the warnings.
+    pointer: str
     origin: str
     files: Sequence[tuple[str, str | None]]
     advice: str
@@ -43,7 +48,7 @@ class Surround:
 def surround(source: Source, content: Content) -> Surround:
     tags = dict(source.spec.get("labels") or {})
     title = tags.pop("title", "").strip() or content.title
-    each = content.warnings or source.warnings
+    each, notes = by_level(content.warnings or source.warnings)
     warnings = gathered(each)
     first = len(warnings) if len(warnings) <= _MOST_FIRST_WARNINGS else _FIRST_OF_MANY
     seed, spec = source.spec.get("seed"), as_text(_fit_to_forward(source.spec))
@@ -57,16 +62,26 @@ def surround(source: Source, content: Content) -> Surround:
         first_warnings=warnings[:first],
         later_warnings=warnings[first:],
         each_warning=each,
+        notes=notes,
+        pointer=_pointer(len(warnings)) if warnings and content.opening else "",
         origin=f"Computed by velab {source.version}{run}, with {draws}.",
-        files=[(_describe(field, file), file.sha256) for field, file in source.files.items()],
+        files=[(_describe(source, field), file.sha256) for field, file in source.files.items()],
         advice=_ID_ADVICE if '"ds_' in spec else "",
         spec=spec,
     )
 
 
-def _describe(field: str, file: DataFile) -> str:
+def _pointer(warnings: int) -> str:
+    which = "warning" if warnings == 1 else f"{warnings} warnings"
+    return f"Read the {which} below before you use this result."
+
+
+def _describe(source: Source, field: str) -> str:
+    file = source.files[field]
     named = f"the file {quoted(file.name)}" if file.name else "an uploaded file with no name"
     checksum = "Its SHA-256 checksum is:" if file.sha256 else "Its checksum was not recorded."
+    if options := source.options.get(field):
+        named += f", read with {options_in_words(options)}"
     return f"In the spec, {quoted(field)} is {named}. {checksum}"
 
 

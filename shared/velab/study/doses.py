@@ -109,5 +109,6 @@ def settle(selection: Selection, doses: Doses, dosed: Flags) -> None:
     known = np.where(undated, status == 0, ~unlisted & ~(dosed & (status == 0)))
     if number := int(np.count_nonzero(selection.kept & ~known)):
         reason = "because the status and the date of vaccination disagree, or one is missing."
-        selection.warn("unclear_vaccination", f"{rows_left_out(number)} {reason}")
+        level = selection.level_of_losing(~known)
+        selection.warn("unclear_vaccination", f"{rows_left_out(number)} {reason}", level=level)
     selection.require("vaccination_known", known, "have no clear status and date of vaccination")

@@ -114,7 +114,7 @@ def _heed_lost_events(
             message += ", or have no value of split"
         first = event.place(int(lost.argmax()))
         message += f". Rows with such an event: {lost.sum():,}. The first is at {first}."
-        selection.warn("event_in_lag", message)
+        selection.warn("event_in_lag", message, level="note")
 
 
 def settled(exposure: Exposure, spells: Spells, kept: Flags) -> tuple[Exposure, Spells]:

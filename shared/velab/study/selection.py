@@ -15,11 +15,14 @@ from velab.analysis.spellings import near_misses
 from velab.analysis.variables import NO_YES, Variable
 from velab.arrays import Flags, Floats, Ints
 from velab.datasets.column import Column
-from velab.errors import InputError, RunWarning, listing, quote
+from velab.errors import InputError, Level, RunWarning, listing, quote
 from velab.study import rules
 from velab.study.analyses import Analysis
 from velab.study.columns import Columns
 from velab.study.spec import Vaccination
+
+# A step that lacks the values of up to this share of its people is routine, and gets only a note.
+_ROUTINE_SHARE = 0.05
 
 
 class Selected(NamedTuple):
@@ -118,8 +121,15 @@ class Selection(Flow):
         doubts = [warning for warning, rows in self._doubts if (rows & self.kept).any()]
         return Selected(self.kept, self.steps, self.warnings + doubts, self.emptied)
 
-    def warn(self, code: str, message: str, field: str | None = None) -> None:
-        self.warnings.append(RunWarning(code, message, field))
+    def warn(
+        self, code: str, message: str, field: str | None = None, level: Level = "warning"
+    ) -> None:
+        self.warnings.append(RunWarning(code, message, field, level=level))
+
+    def level_of_losing(self, rows: Flags) -> Level:
+        """Of a warning that these rows are about to be left out."""
+        people = self.counts[rows & self.kept].sum()
+        return "note" if people <= _ROUTINE_SHARE * self.remaining else "warning"
 
     def warn_of_rows(self, code: str, column: Column, rows: Flags, reason: str) -> None:
         """Of those that are still kept."""
@@ -136,18 +146,19 @@ class Selection(Flow):
 
     def keep_known(self, step: str, missing: Sequence[tuple[Column, Flags]]) -> None:
         known = np.ones(len(self.kept), bool)
-        names = []
+        messages = {}
         for column, lacking in dict(missing).items():
             if number := np.count_nonzero(lacking & self.kept):
                 known &= ~lacking
-                names.append(column.name)
                 message = f"{rows_left_out(int(number))} because {quote(column.name)} is missing."
                 if words := listing(map(quote, column.missing_words())):
                     message += f" Read as missing: {words}. The file's option missing changes that."
                 if codes := column.declared_in_words(lacking & self.kept):
                     message += f" The file declares these codes missing: {codes}."
-                self.warn("missing_values", message)
-        self.require(step, known, f"have no value in {' or '.join(names)}")
+                messages[column.name] = message
+        for message in messages.values():
+            self.warn("missing_values", message, level=self.level_of_losing(~known))
+        self.require(step, known, f"have no value in {' or '.join(messages)}")
 
     def keep_dated(
         self, step: str, columns: Sequence[Column], blank: str, unless: Flags | None = None
@@ -235,5 +246,5 @@ class Selection(Flow):
                     f"{rows_left_out(int(unlisted.sum()))} because the {field} is in neither "
                     f"yes nor no: {in_words(tally(column, unlisted))}."
                 )
-                self.warn("unlisted_value", message)
+                self.warn("unlisted_value", message, level="note")
         return np.asarray(status == 1)

@@ -14,6 +14,10 @@ from velab.scenarios.boxes import Box
 from velab.tables.parts import Part, Spread
 
 _MANY_FAILED = f"Over {MOST_FAILED:.0%} of the replicates have no interval."
+_SET_BY_LIMITS = (
+    f"The size is set by the rule that {1 - MOST_FAILED:.0%} of the studies must have both "
+    "confidence limits, and not by the width."
+)
 
 
 class Results:
@@ -64,6 +68,7 @@ class Results:
             self.findings[f"failed {name}"] += int(rows.sum())
         if spec.solve:
             self.findings["unreached"] += int((possible & np.isnan(found["size"])).sum())
+            self.findings["set by limits"] += int(found["set_by_limits"].sum())
         return Part(possible.shape, {name: made[name] for name in self.names})
 
     def _many_failed(self, found: Measures) -> Flags:
@@ -75,6 +80,7 @@ class Results:
             unreached = np.isnan(found["size"])
             text = f"Unreachable: no {spec.solve.parameter} up to {spec.solve.maximum:,}"
             remarks[f"{text} reaches the goal. The measures are for that size."] = unreached
+            remarks[_SET_BY_LIMITS] = found["set_by_limits"] > 0
             if spec.solve.power:
                 margin = spec.solve.margin
                 text = (
@@ -126,7 +132,14 @@ class Results:
             if self._spec.interval == "wald" and any(estimators[k].score for k in failing):
                 message += ' With interval "score", a crude ratio has one even with a zero cell.'
             yield RunWarning("failed_replicates", message)
+        rows = scenarios * len(estimators)
+        if limited := found["set by limits"]:
+            message = _SET_BY_LIMITS
+            if rows > 1:
+                message += f" That holds in {limited:,} of {rows:,} rows."
+            if self._spec.interval == "wald" and any(x.score for x in estimators.values()):
+                message += ' With interval "score", a smaller study may be enough.'
+            yield RunWarning("size_set_by_limits", message)
         if unreached := found["unreached"]:
-            rows = scenarios * len(estimators)
             message = f"No size reaches the goal in {unreached:,} of {rows:,} rows."
             yield RunWarning("unreachable_goal", message)

@@ -25,17 +25,18 @@ _DOUBT = 5
 _RESOLUTION = 0.1
 
 
-def _reaches(goal: Solve, found: Measures, replicates: int, doubt: float) -> Flags:
+def _judged(goal: Solve, found: Measures, replicates: int, doubt: float) -> tuple[Flags, Flags]:
+    """Which scenarios reach the power or the width, and which have enough studies with limits."""
+
     def least(share: float) -> float:
         return share - doubt * (math.sqrt(share * (1 - share) / replicates) + 1 / replicates)
 
     if goal.ci_width is None:
-        return found["power"] >= least(goal.power or 0)
+        return found["power"] >= least(goal.power or 0), np.ones(len(found["power"]), np.bool_)
     # The few tiny studies that have limits can have deceptively narrow ones.
     enough = found["bounded"] / found["possible"] >= least(1 - MOST_FAILED)
     margin = doubt * found["ci_width_mcse"] if doubt else 0
-    reached: Flags = enough & (found["ci_width"] - margin <= goal.ci_width)
-    return reached
+    return found["ci_width"] - margin <= goal.ci_width, enough
 
 
 def smallest_size(
@@ -49,11 +50,13 @@ def smallest_size(
     """The measures at the size found, which is under `size`.
 
     Where no size reaches the goal, `size` is NaN and the measures are those at the maximum.
+    `set_by_limits` is 1 where a smaller study was narrow enough, but too often lacked a limit.
     """
     replicates = experiment.spec.replicates
     pilots = [pilot for pilot in PILOTS if 2 * pilot <= replicates]
     short, enough = np.zeros(scenarios), np.full(scenarios, np.inf)
     best: Measures = {}
+    set_by_limits = np.zeros(scenarios)
     for step in count():
         rising = np.isinf(enough)
         gap = np.maximum(enough * _RESOLUTION / math.sqrt(replicates), 1)
@@ -68,7 +71,10 @@ def smallest_size(
                 break
             chosen = {name: column[left] for name, column in values.items()}
             found = _trial(experiment, estimator, chosen, (left.size, n), (key, step, n))
-            passed = _reaches(goal, found, n, _DOUBT if n < replicates else 0)
+            meets_goal, has_limits = _judged(goal, found, n, _DOUBT if n < replicates else 0)
+            passed = meets_goal & has_limits
+            # Each size that fails is larger than the last one that failed.
+            set_by_limits[left[~passed]] = meets_goal[~passed]
             kept = passed | (sizes[left] == goal.maximum)
             if n == replicates:
                 reached[left] = passed
@@ -77,7 +83,8 @@ def smallest_size(
             left = left[kept]
         short = np.where(searching & ~reached, sizes, short)
         enough = np.where(reached, sizes, enough)
-    return best | {"size": np.where(np.isinf(enough), np.nan, enough)}
+    sizes = np.where(np.isinf(enough), np.nan, enough)
+    return best | {"size": sizes, "set_by_limits": set_by_limits * np.isfinite(enough)}
 
 
 def _trial(

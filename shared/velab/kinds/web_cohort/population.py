@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from velab import words
 from velab.arrays import Floats, Ints
 from velab.errors import InputError, RunWarning, listing
 from velab.kinds.web_cohort.survey import Survey
@@ -60,7 +61,7 @@ class Population:
             share = self.sizes.ravel()[included == 0].sum() / self.sizes.sum()
             message = (
                 f"Nobody included is {self._bands((included == 0).tolist())}. The weights leave "
-                f"out that {share:.1%} of the population. Wider bands would avoid it."
+                f"out that {words.share(share)} of the population. Wider bands would avoid it."
             )
             warnings.append(RunWarning("empty_band", message))
         return self.sizes.ravel()[cell] / included[cell], warnings

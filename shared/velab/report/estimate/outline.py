@@ -1,4 +1,4 @@
-"""The report of an estimate, in the order of a paper. The main analysis is the first."""
+"""The report of an estimate: the answer, and then a paper. The main analysis is the first."""
 
 from velab.report import paper, pooling
 from velab.report.content import Chapter, Content, Lead, Observed
@@ -36,9 +36,11 @@ def content(source: Source) -> Content:
                 *figures.epidemic_curve(main),
                 *people.flows(run),
             ],
-            before=[Chapter("Events and person-time", [*rates.tables(run), *rates.incidence(run)])],
             effectiveness=[plot, *_not_risk(run), *figures.curves(run)],
-            after=[Chapter("Sites", figures.sites(run))],
+            further=[
+                Chapter("Events and person-time", [*rates.tables(run), *rates.incidence(run)]),
+                Chapter("Sites", figures.sites(run)),
+            ],
             in_full=[table, tables.ratios(run), *tables.terms(run)],
             of_rows=main.spec.has_totals,
         ),
@@ -53,11 +55,12 @@ def _observed(run: EstimateRun) -> list[Observed]:
     for part in run.parts:
         if not part.design.has_test or part.reference:
             continue
-        for place, row in part.overall("results"):
+        is_single = part is run.main and len(part.overall("results")) == 1
+        for place, row in part.tables["results"]:
             ve = Interval.of(row, "ve_uncorrected" if part.spec.corrects else "ve")
             if ve.lower is None or ve.value is None or ve.upper is None or ve.upper >= 1:
                 continue
-            is_headline = part is run.main and len(part.overall("results")) == 1
+            is_headline = is_single and place.subgroup is None
             label = [] if is_headline else [part.title(place)]
             if part.spec.corrects:
                 label.append("VE before the correction for test error")

@@ -42,8 +42,8 @@ def content(source: Source) -> Content:
         "Vaccine effectiveness pooled across sites",
         [answer],
         [
+            Chapter("Vaccine effectiveness", blocks, opens=True),
             Chapter("Methods", [_methods(source, spec)]),
-            Chapter("Vaccine effectiveness", blocks),
         ],
         [
             "Every site estimated the same thing, with a similar design, outcome and adjustment. "

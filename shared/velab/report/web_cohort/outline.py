@@ -93,7 +93,7 @@ def content(source: Source) -> Content:
             methods=[methods.paragraph(source, typed)],
             people=_people(source, as_of),
             effectiveness=figures,
-            after=[
+            further=[
                 Chapter("Subgroups", _subgroups(spec, by_role["subgroup"])),
                 Chapter("Case definitions", _definitions(spec, by_role)),
                 Chapter("Three measures of VE", measures),

@@ -19,7 +19,7 @@ from velab.report.effects import (
 )
 from velab.report.web_cohort import wording
 from velab.study.designs import COHORT
-from velab.words import NONE, count, p_value, percent
+from velab.words import NONE, count, p_value, share
 
 MEASURES = {
     "ve": "Uncorrected VE",
@@ -137,9 +137,7 @@ def episodes(spec: Row, rows: Sequence[Row]) -> Table:
         lines.append([wording.definition_name(spec, name)])
         for row in counted:
             pairs = [(row[f"n_{group}"], total) for group, total in totals.items()]
-            shares = [
-                f"{count(n)} ({percent(n / total, 1)})" if total else NONE for n, total in pairs
-            ]
+            shares = [f"{count(n)} ({share(n / total)})" if total else NONE for n, total in pairs]
             lines.append([f"{INDENT}{row['episodes']}", *shares])
     spacing = spec["rules"]["episode_spacing_days"]
     return Table(

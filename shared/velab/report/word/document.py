@@ -9,7 +9,7 @@ from docx.shared import Inches, Pt
 from docx.text.paragraph import Paragraph
 
 from velab.report import drawing
-from velab.report.content import WIDTH_INCHES, Chart, Content, Table
+from velab.report.content import WIDTH_INCHES, Chapter, Chart, Content, Table
 from velab.report.surround import Surround
 from velab.report.word.markup import add_field, add_text, printable
 from velab.report.word.styles import new_document
@@ -32,10 +32,10 @@ class _Writer:
         for text in filter(None, texts):
             self.say(text, style)
 
-    def listing(self, heading: str, items: list[str]) -> None:
+    def listing(self, heading: str, items: list[str], style: str = "List Bullet") -> None:
         if items:
             self.say(heading, "Heading 1")
-            self.say_each(items, "List Bullet")
+            self.say_each(items, style)
 
     def caption(self, kind: str, text: str) -> Paragraph:
         """Numbered as Word numbers its own, so that cross-references find it."""
@@ -61,6 +61,17 @@ class _Writer:
         picture._inline.docPr.set("descr", printable(chart.caption))
         self.caption("Figure", chart.caption)
 
+    def chapters(self, chapters: Iterable[Chapter]) -> None:
+        for chapter in chapters:
+            self.say(chapter.title, "Heading 1")
+            for block in chapter.blocks:
+                if isinstance(block, Chart):
+                    self.chart(block)
+                elif isinstance(block, Table):
+                    self.table(block)
+                else:
+                    self.say(block).paragraph_format.space_before = Pt(6)
+
 
 def write(content: Content, around: Surround) -> bytes:
     writer = _Writer(new_document(around.title))
@@ -68,24 +79,18 @@ def write(content: Content, around: Surround) -> bytes:
     writer.say_each([around.subtitle], "Subtitle")
     writer.say_each([around.tags], "Note")
     writer.say_each([around.notice], "Notice")
-    writer.say_each(content.summary, "Summary")
+    writer.say_each([*content.summary, around.pointer], "Summary")
+    writer.chapters(content.opening)
     later = [warning.message for warning in around.later_warnings]
     more = [f"And {len(later)} more, under “More warnings”."] * bool(later)
     writer.listing("Warnings", [warning.message for warning in around.first_warnings] + more)
-    for section in (section for section in content.sections if section.blocks):
-        writer.say(section.title, "Heading 1")
-        for block in section.blocks:
-            if isinstance(block, Chart):
-                writer.chart(block)
-            elif isinstance(block, Table):
-                writer.table(block)
-            else:
-                writer.say(block).paragraph_format.space_before = Pt(6)
+    writer.chapters(content.body)
     writer.listing("Assumptions", list(content.assumptions))
     writer.listing("More warnings", later)
     if len(around.each_warning) > len(around.first_warnings) + len(later):
         heading = f"All {len(around.each_warning)} warnings, one by one"
         writer.listing(heading, [warning.message for warning in around.each_warning])
+    writer.listing("Notes", [note.message for note in around.notes], "Note")
     writer.say("To reproduce this", "Heading 1")
     writer.say(around.origin).paragraph_format.keep_with_next = True
     for sentence, checksum in around.files:

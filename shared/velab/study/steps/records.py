@@ -80,7 +80,7 @@ def _distinct(ids: Column, data: Dataset) -> tuple[Flags, list[RunWarning]]:
     if copies := len(rows) - len(firsts):
         message = f"{rows_left_out(copies)} for repeating an earlier row exactly."
         message += f" The first is at {ids.place(int(is_distinct.argmin()))}."
-        warnings.append(RunWarning("duplicate_rows", message))
+        warnings.append(RunWarning("duplicate_rows", message, level="note"))
     if repeated := int((np.bincount(people[firsts]) > 1).sum()):
         message = (
             f"Identifiers with several rows that differ: {repeated:,}. Each row counts as a "
