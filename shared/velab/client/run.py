@@ -93,6 +93,7 @@ class Run(Readable):
         self.kind: str = record["kind"]
         self.status: str = record["status"]
         self.spec: dict[str, Any] = record["spec"]
+        self.files: dict[str, dict[str, Any]] = record.get("files", {})
         self.error: dict[str, Any] | None = record["error"]
         self.tables: dict[str, int] = {table["name"]: table["rows"] for table in record["tables"]}
         self.warnings = self._spec_warnings + msgspec.convert(record["warnings"], list[RunWarning])

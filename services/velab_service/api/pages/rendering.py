@@ -1,5 +1,6 @@
 """Templates, and the replies made from them."""
 
+import secrets
 from pathlib import Path
 from urllib.parse import quote
 
@@ -30,6 +31,7 @@ _templates = jinja2.Environment(
 )
 _templates.policies["json.dumps_kwargs"] = {}  # The order of a spec's keys has meaning.
 _templates.globals["indent"] = content.INDENT
+_templates.globals["new_token"] = secrets.token_hex
 _templates.filters["words"] = lambda name: name.replace("_", " ").capitalize()
 
 

@@ -5,10 +5,8 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 
-import pyarrow as pa
-
-from velab.datasets import numerals
 from velab.errors import InputError, not_one_of, quote
+from velab_service.api.pages.numbers import parsed, two_meanings
 
 _LONGEST = 40
 _MOST_PEOPLE = 10**9
@@ -17,11 +15,6 @@ _MOST_PEOPLE = 10**9
 def as_percent(fraction: float) -> str:
     """As a form shows it. The sign keeps a small percentage from being taken for a fraction."""
     return f"{Decimal(f'{fraction:.10g}').scaleb(2):f}%"
-
-
-def _parsed(text: str, decimal: str = "") -> float:
-    decimal = decimal or ("," if "," in text else ".")
-    return float(numerals.parse(pa.array([text]), decimal)[0]) if text else math.nan
 
 
 class Entries:
@@ -57,23 +50,22 @@ class Entries:
     def count(self, name: str) -> float:
         text = self.typed[name]
         # With a full stop, 1.200 could be a decimal or over a thousand.
-        value = math.nan if re.search("[.%eE]", text) else _parsed(text, ".")
+        value = math.nan if re.search("[.%eE]", text) else parsed(text, ".")
         value = value if 0 <= value <= _MOST_PEOPLE else math.nan
         return self._read(name, value, "a whole number from 0 to 1,000,000,000")
 
     def number(self, name: str, least: float, most: float) -> float:
         text = self.typed[name]
-        if numerals.either_way(pa.array([text]))[0] and "," in text:
-            plain, decimal = text.replace(",", ""), text.replace(",", ".")
-            return self.refuse(name, f"{text} has two meanings. Write {plain} or {decimal}.")
-        value = math.nan if "%" in text else _parsed(text)
+        if fault := two_meanings(text):
+            return self.refuse(name, fault)
+        value = math.nan if "%" in text else parsed(text)
         value = value if least <= value <= most else math.nan
         return self._read(name, value, f"a number from {least:,g} to {most:,.0f}")
 
     def percent(self, name: str, least: float = 0, most: float = 1, ends: bool = True) -> float:
         """A fraction, from 50, 50% or 50,5 %. The range includes its `ends`, or neither."""
         text = self.typed[name]
-        value = _parsed(text if text.endswith("%") else f"{text}%")
+        value = parsed(text if text.endswith("%") else f"{text}%")
         if 0 < abs(value) <= 0.01 and not text.endswith("%"):
             both = f"{as_percent(value)} or {as_percent(100 * value)}"
             return self.refuse(name, f"This could mean {both}. Write it with the % sign.")
