@@ -47,7 +47,7 @@ def redirect(path: str) -> Response[str]:
     return Response("", status_code=303, media_type="text/plain", headers={"Location": path})
 
 
-def _error_page(request: AnyRequest, error: Exception) -> Response[str]:
+def error_page(request: AnyRequest, error: Exception) -> Response[str]:
     problem, headers = as_problem(error)
     if problem.status == 401:
         asked = f"{quote(request.url.path)}?{request.url.query}".removesuffix("?")
@@ -66,5 +66,5 @@ def page(method: str, path: str, *, public: bool = False) -> HTTPRouteHandler:
         http_method=HttpMethod(method),
         status_code=200,
         opt={"public": public},
-        exception_handlers={Exception: _error_page},
+        exception_handlers={Exception: error_page},
     )
