@@ -34,11 +34,15 @@ def _at_once(
     return line_for(backend, owner, ids, submission.analyses)
 
 
-def _in_turn(backend: Backend, owner: str, document: Document, key: str, made_from: str | None) -> Run:
+def _in_turn(
+    backend: Backend, owner: str, document: Document, key: str, made_from: str | None
+) -> Run:
     return submit(backend, owner, document(), key, made_from)
 
 
-async def submit_in_turn(request: AnyRequest, document: Document, size: int, key: str = "", made_from: str | None = None) -> Run:
+async def submit_in_turn(
+    request: AnyRequest, document: Document, size: int, key: str = "", made_from: str | None = None
+) -> Run:
     """`document()` parses the spec, whose text has `size` bytes. It may be called twice."""
     outcome: Run | Work = "large_check"
     if size <= SMALL_BODY_BYTES:

@@ -229,7 +229,9 @@ def delete(connection: sa.Connection, run_id: str) -> bool:
     """Delete a run that has ended. A large one is hidden at once, and becomes a leftover."""
     emptied = {"spec": "{}", "files": "{}", "warnings": "[]", "error": None}
     hide = runs.update().where(runs.c.id == run_id, EXISTS, ~IS_ACTIVE)
-    if not connection.execute(hide.values(status="deleted", idempotency_key=None, bytes=0, **emptied)).rowcount:
+    if not connection.execute(
+        hide.values(status="deleted", idempotency_key=None, bytes=0, **emptied)
+    ).rowcount:
         return False
     if not clear_leftover(connection, run_id):
         _clear(connection, run_id, labels)
