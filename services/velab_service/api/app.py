@@ -1,8 +1,9 @@
 """The application factory."""
 
 from functools import cache
+from typing import Any
 
-from litestar import Litestar
+from litestar import Litestar, Response
 from litestar.datastructures import State
 from litestar.exceptions import NotFoundException
 
@@ -11,7 +12,7 @@ from velab_service.api.access import Access
 from velab_service.api.errors import problem_reply
 from velab_service.api.metrics import Metrics
 from velab_service.api.openapi import openapi_document
-from velab_service.api.operations import AnyRequest
+from velab_service.api.operations import AnyRequest, is_opened_in_browser
 from velab_service.api.report_cache import ReportCache
 from velab_service.api.turns import lines
 from velab_service.api.waiting import Waiters
@@ -33,6 +34,14 @@ async def _admit(request: AnyRequest) -> None:
         request.state.owner = await request.app.state.access.owner(request)
     if "\x00" in request.scope["path"]:  # No id holds one, and Postgres raises if asked.
         raise NotFoundException
+
+
+def _page_or_problem(request: AnyRequest, error: Exception) -> Response[Any]:
+    """A person who opens an address of the API, such as a report's, gets a page and can sign in."""
+    from velab_service.api.pages.rendering import error_page
+
+    reply = error_page if is_opened_in_browser(request) else problem_reply
+    return reply(request, error)
 
 
 def create_app(backend: Backend, secret: str = "") -> Litestar:
@@ -58,7 +67,7 @@ def create_app(backend: Backend, secret: str = "") -> Litestar:
     return Litestar(
         routes,
         state=State(state),
-        exception_handlers={Exception: problem_reply},
+        exception_handlers={Exception: problem_reply if secret else _page_or_problem},
         before_request=_admit,
         openapi_config=None,
         logging_config=None,

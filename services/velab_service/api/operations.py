@@ -69,6 +69,8 @@ class Operation:
     problems: Sequence[int] = ()
     # Served to anyone, with no look at the database.
     public: bool = False
+    # People pass its address on, and open it in a browser as they would a page.
+    shared: bool = False
 
 
 def operation(method: str, path: str, **details: Any) -> HTTPRouteHandler:
@@ -114,12 +116,28 @@ async def for_owner(
     return await turns.run(request.state.owner, work, partial(caller_gone, request))
 
 
+def is_opened_in_browser(request: AnyRequest) -> bool:
+    """Whether a person followed a link, as opposed to a program calling the API."""
+    wants_page = "text/html" in request.headers.get("Accept", "")
+    return request.method == "GET" and wants_page and "Authorization" not in request.headers
+
+
+def _is_page(request: AnyRequest) -> bool:
+    declared: Operation | None = request.route_handler.opt.get("operation")
+    return declared is None or (declared.shared and is_opened_in_browser(request))
+
+
 def read_query(request: AnyRequest, declared: type[Q], more: Iterable[tuple[str, str]] = ()) -> Q:
-    """The query string and any `more` pairs, checked like a spec: a misspelling is refused."""
+    """The query string and any `more` pairs, checked like a spec: a misspelling is refused.
+
+    A page ignores a name that it does not know, since mail programs add their own to a link.
+    """
     types = _field_types(declared)
     document: dict[str, Any] = {}
     for name, text in (*request.query_params.multi_items(), *more):
         if name not in types:
+            if _is_page(request):
+                continue
             raise InputError(name[:100], not_one_of(name, "a query parameter here", types))
         expected = types[name]
         if isinstance(expected, mi.ListType):

@@ -92,6 +92,7 @@ def _figure(source: Source, name: str, kind: Literal["svg", "png"]) -> bytes:
     query=ReportQuery,
     reply={"text/html": str, _WORD: bytes},
     problems=[404, 409],
+    shared=True,
 )
 async def get_report(request: AnyRequest, run_id: FromPath[str]) -> Response[bytes]:
     """Get a run's report, as one self-contained HTML file or as a Word document."""
@@ -117,6 +118,7 @@ async def list_figures(request: AnyRequest, run_id: FromPath[str]) -> Response[b
     query=FigureQuery,
     reply=dict.fromkeys(_IMAGE_TYPES.values(), bytes),
     problems=[404, 409],
+    shared=True,
 )
 async def get_figure(
     request: AnyRequest, run_id: FromPath[str], name: FromPath[str]
