@@ -52,7 +52,7 @@ def text_of(service, path, **query):
 
 def spec_of(service, path, **query):
     markup = service.http.get(path, params=query).text
-    return json.loads(html.unescape(re.search('name="spec" value="([^"]*)"', markup)[1]))
+    return json.loads(html.unescape(re.search('id="shown-spec"[^>]*>([^<]*)', markup)[1]))
 
 
 def kept_run(page, service):
@@ -158,7 +158,7 @@ def test_a_slider_moves_the_plot_and_the_address_and_stores_nothing(locked, page
     runs = locked.sql("SELECT count(*) FROM runs")
     sign_in(page, locked)
     enter(page, page.get_by_role("link", name="Explore a bias"))
-    line, row = page.locator("#plot .estimate-0 path"), page.locator("#values tr:has(.estimate-0)")
+    line, row = page.locator("#plot g.estimate-0 path"), page.locator("#values tr:has(.estimate-0)")
     expect(row).to_contain_text("50.0%")
     unbiased = line.get_attribute("d")
     slider = page.get_by_role("slider", name="Ratio of care seeking")
@@ -186,10 +186,10 @@ def test_a_null_shows_its_note_and_a_value_just_typed_is_kept(embedded, page):
         box.fill(typed)
         box.press("Enter")
         expect(page.locator(place)).to_contain_text(shown)
-    expect(page.get_by_role("button", name="Keep as a run")).to_be_disabled()
-    box.fill("1")
-    box.press("Enter")
-    expect(page.get_by_role("button", name="Keep as a run")).to_be_enabled()
+    with page.expect_navigation() as refused:
+        page.get_by_role("button", name="Keep as a run").click()
+    assert refused.value.status == 422
+    expect(box).to_have_value("x")
     box.fill("0,5")
     page.get_by_role("button", name="Keep as a run").click()
     assert kept_run(page, embedded)[25]["ve_tnd"] == approx(0.75)
@@ -203,7 +203,7 @@ def test_every_model_has_a_plot_at_both_ends_of_every_slider(embedded, page, mod
     page.wait_for_url(f"**model={model}")
     sliders = page.get_by_role("slider")
     expect(sliders).to_have_count(len(MODELS[model].parameters))
-    assert "L" in page.locator("#plot .estimate-0 path").get_attribute("d")
+    assert "L" in page.locator("#plot g.estimate-0 path").get_attribute("d")
     assert velab.run(spec_of(embedded, "/explore", model=model))["results"].num_rows == 51
     ends = sliders.evaluate_all(
         """(all) => all.flatMap((x) => [x.min, x.max].map((end) => [

@@ -12,9 +12,8 @@ from velab.models import tnd_inverse
 from velab.report import effects
 from velab.report.effects import Interval
 from velab_service.api.operations import AnyRequest, Query, read_query
-from velab_service.api.pages.calculators.answering import Document, answer_page
-from velab_service.api.pages.calculators.entries import Entries, as_percent
-from velab_service.api.pages.rendering import page
+from velab_service.api.pages.calculators.answering import Document, answer_page, read_sent
+from velab_service.api.pages.calculators.entries import Entries, Sent, as_percent
 
 
 class _Belief(NamedTuple):
@@ -67,8 +66,12 @@ _BELIEFS = {
     ),
 }
 _SETTING = {"high_awareness": "50%", "coverage_high": "80%", "coverage_low": "40%"}
+_RESULT = ("estimate", "lower", "upper", "confidence")
+# Hidden fields: where a link's result came from, the id of its run, and the result as it came.
+_ORIGIN = ("source", "run", "linked")
+_LONGEST_SOURCE = 200
 _DEFAULTS = (
-    dict.fromkeys(("estimate", "lower", "upper"), "")
+    dict.fromkeys((*_RESULT, *_ORIGIN), "")
     | {"confidence": "95%", "influenza": "30%"}
     | _SETTING
     | {f"{k}_{end}": getattr(x, end) for k, x in _BELIEFS.items() for end in ("low", "high")}
@@ -85,6 +88,30 @@ class _Estimate(Query, frozen=True):
     ve_lower: float | None = None
     ve_upper: float | None = None
     level: float = 0.95
+
+
+class _Source(NamedTuple):
+    name: str
+    run_id: str
+    is_changed: bool
+
+
+def _result_as_typed(form: Entries) -> str:
+    return " ".join(form.typed[name] for name in _RESULT)
+
+
+def _source(form: Entries) -> _Source | None:
+    if not (name := " ".join(form.typed["source"].split())):
+        return None
+    run_id = form.typed["run"] if form.typed["run"].isidentifier() else ""
+    return _Source(name[:_LONGEST_SOURCE], run_id, _result_as_typed(form) != form.typed["linked"])
+
+
+def _labels(form: Entries) -> dict[str, str]:
+    labels = {"title": "How much could bias explain?"}
+    if (source := _source(form)) and not source.is_changed:
+        labels["source"] = source.name
+    return labels
 
 
 def _observed(form: Entries) -> Document:
@@ -119,7 +146,7 @@ def _spec(form: Entries) -> Document:
     fixed |= {f"care_flu_{x}": tnd_inverse.defaults[f"care_nonflu_{x}"] for x in ("low", "high")}
     return {
         "kind": "sweep",
-        "labels": {"title": "How much could bias explain?"},
+        "labels": _labels(form),
         "model": "tnd_inverse",
         "outputs": ["ve", "ve_mai", "bias_si"],
         "parameters": fixed,
@@ -134,27 +161,38 @@ def _answer(spec: Document) -> dict[str, Any]:
     ranges = {k: Interval(x["median"], x["p2_5"], x["p97_5"]) for k, x in rows.items()}
     observed, draws = spec["sample"]["distributions"]["ve_tnd"], result["results"]
     unexplained = rows["ve"]["invalid"]
+    bias_decimals = words.decimals_apart(ranges["bias_si"], 0, 100)
+    no_effect = pc.mean(pc.less_equal(draws["ve"], 0)).as_py()
     return {
-        "true": [effects.ve_percent(x) for x in ranges["ve"]] if rows["ve"]["count"] else None,
+        "true": effects.ve_points(ranges["ve"]) if rows["ve"]["count"] else None,
         "observed": effects.ve_cell(Interval.of(observed, "ve")),
         "ci": effects.ci(observed),
         "cells": {name: effects.ve_cell(ranges[name]) for name in ("ve", "ve_mai")},
-        "bias": [words.number(x, 0, 100) for x in ranges["bias_si"]],
-        "no_effect": words.percent(pc.mean(pc.less_equal(draws["ve"], 0)).as_py(), 1),
+        "bias": [words.number(x, bias_decimals, 100) for x in ranges["bias_si"]],
+        "no_effect": None if no_effect is None else words.share(no_effect),
         "unexplained": effects.share_cell(unexplained, _DRAWS) if unexplained else None,
         "draws": words.count(_DRAWS),
     }
 
 
-@page("GET", "/bias")
-async def show(request: AnyRequest) -> Response[str]:
-    linked = any(name in request.query_params for name in _Estimate.__struct_fields__)
-    form = Entries(() if linked else request.query_params.multi_items(), _DEFAULTS)
-    if linked:
-        given = msgspec.structs.astuple(read_query(request, _Estimate))
-        for name, value in zip(("estimate", "lower", "upper", "confidence"), given, strict=True):
-            if value is not None:
-                form.typed[name] = as_percent(round(value, 4) if value < 0.999 else value)
-        _observed(form)
-    spec = _spec(form) if form.given else None
-    return await answer_page(request, "bias", form, spec, _answer, beliefs=_BELIEFS)
+def _linked_form(estimate: _Estimate, sent: Sent) -> Entries:
+    fields = {name: sent.fields.get(name, "") for name in ("source", "run")}
+    for name, value in zip(_RESULT, msgspec.structs.astuple(estimate), strict=True):
+        if value is not None:
+            fields[name] = as_percent(round(value, 4) if value < 0.999 else value)
+    form = Entries(Sent(fields), _DEFAULTS)
+    form.typed["linked"] = _result_as_typed(form)
+    _observed(form)
+    return form
+
+
+async def respond(request: AnyRequest) -> Response[str]:
+    sent = await read_sent(request)
+    if not sent.is_keep and sent.fields.keys() & _Estimate.__struct_fields__:
+        form = _linked_form(read_query(request, _Estimate), sent)
+        spec = None
+    else:
+        form = Entries(sent, _DEFAULTS)
+        spec = _spec(form) if form.given else None
+    source = _source(form)
+    return await answer_page(request, "bias", form, spec, _answer, beliefs=_BELIEFS, source=source)

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
+from typing import NamedTuple
 
-from velab.errors import InputError, not_one_of, quote
+from velab.errors import quote
 from velab_service.api.pages.numbers import parsed, two_meanings
 
 _LONGEST = 40
@@ -17,19 +18,24 @@ def as_percent(fraction: float) -> str:
     return f"{Decimal(f'{fraction:.10g}').scaleb(2):f}%"
 
 
+class Sent(NamedTuple):
+    """A form's fields as they arrived. Calculate sends them in the address, and Keep posts them."""
+
+    fields: Mapping[str, str]
+    is_keep: bool = False
+
+
 class Entries:
     """`defaults` names the fields. A number that cannot be used is NaN, so it fails every
     comparison, and raises no further fault."""
 
-    def __init__(self, pairs: Iterable[tuple[str, str]], defaults: Mapping[str, str]) -> None:
-        self.defaults, self.typed = defaults, dict(defaults)
+    def __init__(self, sent: Sent, defaults: Mapping[str, str]) -> None:
+        self.sent = sent
+        self.defaults = defaults
+        # A posted form arrives without its empty fields, and those must not take their defaults.
+        self.given = {name for name in defaults if sent.is_keep or name in sent.fields}
+        self.typed = {**defaults, **{x: sent.fields.get(x, "").strip() for x in self.given}}
         self.faults: dict[str, str] = {}
-        self.given: set[str] = set()
-        for name, text in pairs:
-            if name not in defaults:
-                raise InputError(name[:100], not_one_of(name, "a field of this form", defaults))
-            self.given.add(name)
-            self.typed[name] = text.strip()
 
     def refuse(self, name: str, reason: str) -> float:
         self.faults.setdefault(name, reason)

@@ -13,11 +13,11 @@ from velab.models.base import Model
 from velab.report.scenarios.quantities import Quantity
 from velab.report.scenarios.subjects import quantities_of, subject_of
 from velab_service.api.operations import AnyRequest
-from velab_service.api.pages.calculators.answering import Document, answer_page
+from velab_service.api.pages.calculators.answering import Document, answer_page, read_sent
 from velab_service.api.pages.calculators.entries import Entries
+from velab_service.api.pages.calculators.notes import in_words
 from velab_service.api.pages.calculators.plot import PlotAxis, path
 from velab_service.api.pages.calculators.sliders import sliders_of
-from velab_service.api.pages.rendering import page
 
 _POINTS = 51
 _BIAS = Quantity("Bias", "points")
@@ -59,6 +59,7 @@ def _answer(model: Model, chosen: float, spec: Document) -> dict[str, Any]:
         for name, ys in drawn.items()
     ]
     gaps = np.isnan(list(drawn.values())).any(axis=0)
+    notes = dict.fromkeys(found["note"][gaps][::-1])
     outputs = [name for name in model.outputs if name in found]
     return {
         "x": x,
@@ -67,19 +68,19 @@ def _answer(model: Model, chosen: float, spec: Document) -> dict[str, Any]:
         "chosen": x.at(chosen),
         "lines": lines,
         "truth": quantities[truths[0]].phrase,
-        "notes": list(dict.fromkeys(found["note"][gaps][::-1])),
+        "notes": list(dict.fromkeys(in_words(note, quantities) for note in notes)),
         "outputs": [(quantities[k].title, quantities[k].cell(found[k][-1])) for k in outputs],
-        "note": found["note"][-1],
+        "note": in_words(found["note"][-1] or "", quantities),
     }
 
 
-@page("GET", "/explore")
-async def show(request: AnyRequest) -> Response[str]:
-    if (name := request.query_params.get("model", "tnd")) not in MODELS:
+async def respond(request: AnyRequest) -> Response[str]:
+    sent = await read_sent(request)
+    if (name := sent.fields.get("model", "tnd")) not in MODELS:
         raise InputError("model", not_one_of(name, "a model", MODELS))
     model, sliders = MODELS[name], sliders_of(MODELS[name])
     defaults = {"model": name} | {slider.name: slider.default for slider in sliders}
-    form = Entries(request.query_params.multi_items(), defaults)
+    form = Entries(sent, defaults)
     values = {x.name: x.read(form) for x in sliders if x.default or form.typed[x.name]}
     chosen, subject = values.pop(across := sliders[0].name), subject_of(model)
     spec = {

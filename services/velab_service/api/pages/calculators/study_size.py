@@ -1,6 +1,7 @@
 """The cases and controls that a test-negative study needs."""
 
 from typing import Any
+from urllib.parse import urlencode
 
 from litestar import Response
 
@@ -9,9 +10,8 @@ from velab import words
 from velab.kinds.simulation.measures import MOST_FAILED
 from velab.report import effects
 from velab_service.api.operations import AnyRequest
-from velab_service.api.pages.calculators.answering import Document, answer_page
+from velab_service.api.pages.calculators.answering import Document, answer_page, read_sent
 from velab_service.api.pages.calculators.entries import Entries
-from velab_service.api.pages.rendering import page
 
 _REPLICATES, _MOST_TESTED = 40_000, 10**7
 _DEFAULTS = dict.fromkeys(("ve", "coverage", "positivity"), "") | {
@@ -53,19 +53,31 @@ def _spec(form: Entries) -> Document:
     }
 
 
+def _percent(fraction: float | None) -> str:
+    return words.share(fraction) if fraction and 0 < fraction < 1 else words.percent(fraction, 1)
+
+
 def _answer(spec: Document) -> dict[str, Any]:
-    (row,) = velab.run(spec)["results"].to_pylist()
+    result = velab.run(spec)
+    (row,) = result["results"].to_pylist()
     given, goal = spec["parameters"], spec["solve"]
     answer = {
         "tested": None,
+        "tested_by_score": None,
         "most": words.count(_MOST_TESTED),
         "replicates": words.count(_REPLICATES),
         "level": effects.confidence(spec),
         "margin": effects.ve_percent(goal.get("margin", 0)),
         "imperfect": min(given["sensitivity"], given["specificity"]) < 1,
         "many_failed": row["failed"] > MOST_FAILED * _REPLICATES,
+        "set_by_limits": any(x.code == "size_set_by_limits" for x in result.warnings),
+        "with_limits": words.percent(1 - MOST_FAILED),
         "width": words.number(row["ci_width"], 1, 100),
-    } | {name: words.percent(row[name], 1) for name in ("power", "median", "coverage")}
+    } | {name: _percent(row[name]) for name in ("power", "median", "coverage")}
+    if answer["set_by_limits"] and spec["interval"] == "wald":
+        (by_score,) = velab.run(spec | {"interval": "score"})["results"].to_pylist()
+        if by_score["tested"] is not None and by_score["tested"] < row["tested"]:
+            answer["tested_by_score"] = words.count(by_score["tested"])
     if row["tested"] is not None:
         cases = round(row["cases"])
         sizes = {"tested": row["tested"], "cases": cases, "controls": row["tested"] - cases}
@@ -73,8 +85,8 @@ def _answer(spec: Document) -> dict[str, Any]:
     return answer
 
 
-@page("GET", "/study-size")
-async def show(request: AnyRequest) -> Response[str]:
-    form = Entries(request.query_params.multi_items(), _DEFAULTS)
+async def respond(request: AnyRequest) -> Response[str]:
+    form = Entries(await read_sent(request), _DEFAULTS)
     spec = _spec(form) if form.given else None
-    return await answer_page(request, "study_size", form, spec, _answer)
+    by_score = urlencode(form.typed | {"interval": "score"})
+    return await answer_page(request, "study_size", form, spec, _answer, by_score=by_score)

@@ -12,9 +12,8 @@ from velab.report.effects import Interval
 from velab.stats.ratios import TwoByTwo
 from velab.words import number
 from velab_service.api.operations import AnyRequest
-from velab_service.api.pages.calculators.answering import Document, answer_page
+from velab_service.api.pages.calculators.answering import Document, answer_page, read_sent
 from velab_service.api.pages.calculators.entries import Entries
-from velab_service.api.pages.rendering import page
 
 _DESIGNS = {"tnd": "Test-negative", "case_control": "Case-control", "cohort": "Cohort or trial"}
 _CELLS = TwoByTwo._fields
@@ -78,6 +77,7 @@ def _answer(spec: Document) -> dict[str, Any]:
     shares = [(a, a + c), (b, b + d)] if cohort else [(a, a + b), (c, c + d)]
     finite = None not in ve and (ve.upper or 0) < 1
     query = dict(zip(("ve", "ve_lower", "ve_upper", "level"), (*ve, spec["level"]), strict=True))
+    query["source"] = f"a 2\u00d72 table with the counts {a}, {b}, {c} and {d}"
     return {
         "ve": None if ve.value is None else effects.ve_phrase(ve, spec),
         "shares": [effects.share_cell(*share) for share in shares],
@@ -89,8 +89,7 @@ def _answer(spec: Document) -> dict[str, Any]:
     }
 
 
-@page("GET", "/two-by-two")
-async def show(request: AnyRequest) -> Response[str]:
-    form = Entries(request.query_params.multi_items(), _DEFAULTS)
+async def respond(request: AnyRequest) -> Response[str]:
+    form = Entries(await read_sent(request), _DEFAULTS)
     spec = _spec(form) if form.given else None
     return await answer_page(request, "two_by_two", form, spec, _answer, designs=_DESIGNS)

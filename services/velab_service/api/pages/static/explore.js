@@ -1,5 +1,5 @@
 // Ties each slider to its box, and the plot and the address to the boxes.
-const form = document.getElementById("sliders");
+const form = document.getElementById("entries");
 const rows = [...form.querySelectorAll(".slider")];
 const boxOf = (row) => row.querySelector("[type=text]");
 const SCALES = {
@@ -15,11 +15,19 @@ function address() {
 }
 
 let shown = address();
+function dimOldNumbers() {
+  document.querySelector("main").classList.toggle("behind", shown !== address());
+}
+
 async function catchUp() {
-  while (shown !== address()) {
+  const notice = document.getElementById("behind");
+  while (shown !== address() || !notice.hidden) {
     const wanted = address();
-    if (await showLatest(wanted)) shown = wanted;
+    const answered = await showLatest(wanted);
+    notice.hidden = answered;
+    if (answered) shown = wanted;
     else await new Promise((resume) => setTimeout(resume, 1000));
+    dimOldNumbers();
   }
   for (const row of rows) boxOf(row).ariaInvalid = String(!row.querySelector(".error").hidden);
 }
@@ -34,12 +42,14 @@ function follow() {
   remembering = setTimeout(() => history.replaceState(null, "", address()), 150);
 }
 
-// The click on this button may be what ends the typing of a value, which the spec must then have.
-document.querySelector(".keep").addEventListener("submit", async (event) => {
+// Enter presses the form's first button, even a hidden one. Without it, Enter would press Keep.
+const draw = document.getElementById("draw");
+draw.hidden = true;
+draw.addEventListener("click", (event) => {
   event.preventDefault();
-  await caughtUp;
-  if (event.target.elements.spec.value) event.target.submit();
+  follow();
 });
+form.addEventListener("input", dimOldNumbers);
 
 for (const row of rows) {
   const [box, slider] = row.querySelectorAll("input");
