@@ -381,7 +381,7 @@ TOTALS = {
         (SEASON, []),
         (TOTALS, []),
         (OWN_COHORT, []),
-        (UNUSUAL, ["labels", "adjust", "by"]),
+        (UNUSUAL, ["labels", "adjust"]),
         (EXAMPLES / "estimate_tnd.toml", []),
         (EXAMPLES / "season.toml", ["analyses", "display"]),
         (EXAMPLES / "registry.toml", ["analyses", "display"]),

@@ -50,10 +50,11 @@ def main():
     import velab
     from tests.support import report_text
     from velab.kinds.registry import JOBS
+    from velab_service.api.pages.guided.choices import Choices
     from velab_service.api.pages.guided.draft import Draft
 
     def offered(design):
-        return Draft({"design": [design]}, []).form.controls["method"].options
+        return Draft(Choices({"design": design}), []).form.controls["method"].options
 
     spec = json.load(sys.stdin)
     result = velab.run(spec)

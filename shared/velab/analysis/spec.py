@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from velab.errors import Check
 from velab.specs.base import Section
+from velab.specs.columns import ColumnName
 
 Name = Annotated[str, Meta(min_length=1, max_length=1000)]
 Period = Literal["week", "two_weeks", "epi_week", "month", "season", "year"]
@@ -21,7 +22,7 @@ NoValues = Annotated[Values | None, Meta(description="These values mean no.", ex
 class Covariate(Section, frozen=True, kw_only=True, omit_defaults=True):
     """A column, with at most one of `categorical`, `cuts`, `spline_df` and `period`."""
 
-    column: Annotated[Name, Meta(description="Name the column.", examples=["age"])]
+    column: Annotated[ColumnName, Meta(description="Name the column.", examples=["age"])]
     categorical: Annotated[
         bool | None,
         Meta(
@@ -67,7 +68,7 @@ class Rule(Section, frozen=True, kw_only=True, omit_defaults=True):
     """A condition on one column: `keep` or `drop`, or else `min` and `max`. A missing value passes
     `drop`, and fails the others."""
 
-    column: Annotated[Name, Meta(description="Name the column.", examples=["delay"])]
+    column: Annotated[ColumnName, Meta(description="Name the column.", examples=["delay"])]
     keep: Annotated[Values | None, Meta(description="Only these values pass.")] = None
     drop: Annotated[Values | None, Meta(description="All but these values pass.")] = None
     min: Annotated[
@@ -82,13 +83,15 @@ class Rule(Section, frozen=True, kw_only=True, omit_defaults=True):
 
 
 Rules = Annotated[list[Rule], Meta(max_length=100)]
-Groups = Annotated[list[Name | Covariate], Meta(max_length=10)]
+Groups = Annotated[list[ColumnName | Covariate], Meta(max_length=10)]
 
 
 class BetweenCases(Section, frozen=True, kw_only=True, omit_defaults=True):
     """Leaves out the controls of ISO weeks before the first case's and after the last case's."""
 
-    column: Annotated[Name, Meta(description="This column has the dates.", examples=["onset"])]
+    column: Annotated[
+        ColumnName, Meta(description="This column has the dates.", examples=["onset"])
+    ]
     by: Annotated[Groups, Meta(description="Apply it within each of these groups.")] = []
 
 
@@ -98,7 +101,7 @@ class YesNo(Section, frozen=True, kw_only=True, omit_defaults=True):
     The design `person_time` takes `date`, with or without such a column, or else `events`."""
 
     column: Annotated[
-        Name | None, Meta(description="Name the column.", examples=["pcr_result"])
+        ColumnName | None, Meta(description="Name the column.", examples=["pcr_result"])
     ] = None
     yes: YesValues = None
     no: NoValues = None
@@ -108,14 +111,14 @@ class YesNo(Section, frozen=True, kw_only=True, omit_defaults=True):
         BetweenCases | None, Meta(description="Keep only controls from the weeks of the cases.")
     ] = None
     date: Annotated[
-        Name | None,
+        ColumnName | None,
         Meta(
             description="This column has the date of the event, and is blank for a person with "
             "none. With a status in `column`, it has the last day of follow-up."
         ),
     ] = None
     events: Annotated[
-        Name | None,
+        ColumnName | None,
         Meta(description="In a table of totals, this column has each row's number of events."),
     ] = None
 

@@ -8,6 +8,7 @@ from msgspec import Meta
 from velab.errors import Faults, InputError, not_one_of, quote
 from velab.names import folded
 from velab.specs.base import Section
+from velab.specs.columns import ColumnName
 from velab.specs.documents import child
 
 T = TypeVar("T")
@@ -26,7 +27,7 @@ class ColumnDisplay(Section, frozen=True, kw_only=True, omit_defaults=True):
 
 
 Display = Annotated[
-    Annotated[dict[_Name, _Label | ColumnDisplay], Meta(max_length=200)] | None,
+    Annotated[dict[ColumnName, _Label | ColumnDisplay], Meta(max_length=200)] | None,
     Meta(
         description="Give labels for the report, by column. They change no table and no number.",
         examples=[{"pcr": "PCR result", "sex": {"label": "Sex", "levels": {"F": "Female"}}}],

@@ -26,6 +26,7 @@ from velab.datasets.options import DateOrder
 from velab.datasets.spelling import as_text
 from velab.names import folded
 from velab.specs.base import Data, Section, Spec
+from velab.specs.columns import ColumnName
 from velab.specs.display import Display, DisplayNames
 from velab.stats.pooling import PoolMethod
 from velab.study.designs import DESIGNS
@@ -37,8 +38,8 @@ DAYS_SINCE_DOSE = "days_since_dose"
 DOSES = "doses"
 
 Accuracy = Annotated[float, Meta(gt=0, le=1)]
-Covariates = Annotated[list[Name | Covariate], Meta(max_length=100)]
-Names = Name | Annotated[list[Name], Meta(max_length=20)]
+Covariates = Annotated[list[ColumnName | Covariate], Meta(max_length=100)]
+Names = ColumnName | Annotated[list[ColumnName], Meta(max_length=20)]
 if TYPE_CHECKING:
     DesignName = str
     MethodName = str
@@ -61,18 +62,22 @@ class Derived(Section, frozen=True, kw_only=True, omit_defaults=True):
     """A new column: the completed years, or the days, from one column of dates to another."""
 
     years_from: Annotated[
-        Name | None, Meta(description="Count completed years from this column of dates.")
+        ColumnName | None, Meta(description="Count completed years from this column of dates.")
     ] = None
-    days_from: Annotated[Name | None, Meta(description="Count days from this column of dates.")] = (
-        None
-    )
-    to: Annotated[Name, Meta(description="Count up to this column of dates.", examples=["onset"])]
+    days_from: Annotated[
+        ColumnName | None, Meta(description="Count days from this column of dates.")
+    ] = None
+    to: Annotated[
+        ColumnName, Meta(description="Count up to this column of dates.", examples=["onset"])
+    ]
 
 
 class ShiftedDate(Section, frozen=True, kw_only=True):
     """Each person's date in a column, moved by some days."""
 
-    column: Annotated[Name, Meta(description="This column has the dates.", examples=["onset"])]
+    column: Annotated[
+        ColumnName, Meta(description="This column has the dates.", examples=["onset"])
+    ]
     days: Annotated[
         int,
         Meta(ge=-40_000, le=40_000, description="Add this many days. It may be negative."),
@@ -80,7 +85,7 @@ class ShiftedDate(Section, frozen=True, kw_only=True):
 
 
 # A fixed date, a column of dates, or such a column with a shift.
-Bound = Name | ShiftedDate
+Bound = ColumnName | ShiftedDate
 
 
 def looks_like_day(bound: Bound | None) -> bool:
@@ -103,17 +108,21 @@ class Vaccination(Section, frozen=True, kw_only=True, omit_defaults=True):
     which leaves out those who said yes but have no date. The design `person_time` has no
     `onset`."""
 
-    column: Annotated[Name | None, Meta(description="This column says who is vaccinated.")] = None
+    column: Annotated[
+        ColumnName | None, Meta(description="This column says who is vaccinated.")
+    ] = None
     yes: YesValues = None
     no: NoValues = None
     date: Annotated[
-        Name | Annotated[list[Name], Meta(min_length=1, max_length=20)] | None,
+        ColumnName | Annotated[list[ColumnName], Meta(min_length=1, max_length=20)] | None,
         Meta(
             description="This column has the date of the dose, and a blank means no dose. For "
             "several doses, give a column for each."
         ),
     ] = None
-    onset: Annotated[Name | None, Meta(description="This column has the date of onset.")] = None
+    onset: Annotated[ColumnName | None, Meta(description="This column has the date of onset.")] = (
+        None
+    )
     from_: Annotated[
         Bound | None,
         Meta(
@@ -136,7 +145,7 @@ class Vaccination(Section, frozen=True, kw_only=True, omit_defaults=True):
         ),
     ] = None
     split: Annotated[
-        Name | Covariate | None,
+        ColumnName | Covariate | None,
         Meta(
             description="Divide the vaccinated into levels by a column, by `days_since_dose` or "
             "by `doses`."
@@ -194,7 +203,9 @@ class FollowUp(Section, frozen=True, kw_only=True, omit_defaults=True):
 class Pooling(Section, frozen=True, kw_only=True):
     """A fit in each site, pooled on the log ratio."""
 
-    column: Annotated[Name, Meta(description="This column names the site.", examples=["site"])]
+    column: Annotated[
+        ColumnName, Meta(description="This column names the site.", examples=["site"])
+    ]
     method: Annotated[
         PoolMethod,
         Meta(description="`fixed` assumes one true VE. The others let it differ between sites."),
@@ -220,20 +231,20 @@ class _Choices(Spec, frozen=True, kw_only=True):
         Rules, Meta(description="Only people who pass all these rules are analysed.")
     ] = []
     outcome: Annotated[
-        Name | YesNo | None,
+        ColumnName | YesNo | None,
         Meta(
             description="Say who is a case. In `screening` this is optional, and only the cases "
             "are kept."
         ),
     ] = None
     vaccination: Annotated[
-        Name | Vaccination | None, Meta(description="Say who is vaccinated.")
+        ColumnName | Vaccination | None, Meta(description="Say who is vaccinated.")
     ] = None
     follow_up: Annotated[
         FollowUp | None, Meta(description="For `person_time`, say when each person is at risk.")
     ] = None
     person_time: Annotated[
-        Name | None,
+        ColumnName | None,
         Meta(description="In a table of totals, this column has the time at risk, in any unit."),
     ] = None
     adjust: Annotated[
@@ -266,20 +277,21 @@ class _Choices(Spec, frozen=True, kw_only=True):
         Meta(description="Each combination of these columns is a stratum, such as a matched set."),
     ] = []
     cluster: Annotated[
-        Name | None, Meta(description="This column names the clusters, for a robust variance.")
+        ColumnName | None,
+        Meta(description="This column names the clusters, for a robust variance."),
     ] = None
     pool: Annotated[
-        Name | Pooling | None,
+        ColumnName | Pooling | None,
         Meta(description="Estimate VE in each site of this column, and then pool the sites."),
     ] = None
     count: Annotated[
-        Name | None, Meta(description="This column has the number of people in each row.")
+        ColumnName | None, Meta(description="This column has the number of people in each row.")
     ] = None
-    weights: Annotated[Name | None, Meta(description="This column has the sampling weights.")] = (
-        None
-    )
+    weights: Annotated[
+        ColumnName | None, Meta(description="This column has the sampling weights.")
+    ] = None
     id: Annotated[
-        Name | None,
+        ColumnName | None,
         Meta(description="This column identifies a person. Exact repeats then count once."),
     ] = None
     method: Annotated[MethodName | None, Meta(description=_METHOD_HELP)] = None
@@ -294,7 +306,7 @@ class _Choices(Spec, frozen=True, kw_only=True):
         float, Meta(ge=0.5, lt=1, description="Confidence intervals have this level.")
     ] = 0.95
     coverage: Annotated[
-        Annotated[float, Meta(gt=0, lt=1)] | Name | None,
+        Annotated[float, Meta(gt=0, lt=1)] | ColumnName | None,
         Meta(
             description="For `screening`, give the population's vaccine coverage as a fraction, "
             "or name its column."

@@ -9,9 +9,15 @@ from velab.errors import InputError
 from velab.specs.documents import as_text
 from velab_service import catalogue
 from velab_service.api.operations import AnyRequest, Query, for_owner, read_query
-from velab_service.api.pages.rendering import page, redirect, render
-from velab_service.api.pages.written_spec import WrittenSpec, drop_examples, read_form
-from velab_service.api.submitting import submit_in_turn
+from velab_service.api.pages.rendering import page, render
+from velab_service.api.pages.starting import ONCE, start_once
+from velab_service.api.pages.written_spec import (
+    KeptFile,
+    WrittenSpec,
+    drop_examples,
+    path_digest,
+    read_form,
+)
 from velab_service.api.uploads import receive_form
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
@@ -28,11 +34,18 @@ def _draft_of_run(backend: Backend, owner: str, run_id: str) -> WrittenSpec:
     run = get_run(backend, owner, run_id)
     spec = msgspec.json.decode(run.spec)
     title = spec["labels"].pop("title", "")
-    draft = WrittenSpec(as_text(spec), run.kind, title=catalogue.own_title(title))
-    for name in draft.tables:
-        if isinstance(spec.get(name), str):
-            with suppress(ServiceError):
-                draft.used[name] = get_dataset(backend, owner, spec[name])
+    draft = WrittenSpec("", run.kind, title=catalogue.own_title(title), earlier_run=run.id)
+    for name in (name for name in draft.tables if isinstance(spec.get(name), str)):
+        dataset_id, file = spec[name], run.files.get(name)
+        with suppress(ServiceError):
+            draft.used[name] = get_dataset(backend, owner, dataset_id)
+        if not file or file.options is None:
+            draft.unknown_options.append(name)
+        elif file.stated_options:
+            # The options are written out, so that they can be changed, and hold for a new file.
+            spec[name] = {"path": file.name or dataset_id, **file.stated_options}
+            draft.kept[name] = KeptFile(dataset_id, path_digest(spec[name]))
+    draft.text = as_text(spec)
     return draft
 
 
@@ -51,10 +64,13 @@ async def new_run(request: AnyRequest) -> Response[str]:
 async def start_run(request: AnyRequest) -> Response[str]:
     async with receive_form(request) as form:
         draft = await for_owner(request, read_form, form, turn="upload")
+        token = dict(form.fields).get(ONCE, "")
     if not draft.errors:
         try:
-            run = await submit_in_turn(request, lambda: draft.document, len(draft.text))
-            return redirect(f"/runs/{run.id}")
+            files = [f"{x.name} {x.rows}" for x in draft.used.values()]
+            asked = "\n".join([draft.title, draft.text, *files])
+            earlier = draft.earlier_run or None
+            return await start_once(request, draft.document, token, asked, earlier)
         except (InputError, ServiceError) as error:
             draft.refuse(error)
     await for_owner(request, drop_examples, draft)

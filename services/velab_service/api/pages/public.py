@@ -1,6 +1,5 @@
 """What needs no key: signing in and out, and the style and script."""
 
-import re
 from pathlib import Path
 
 from litestar import Response
@@ -9,13 +8,17 @@ from litestar.params import FromPath
 
 from velab_service.api.access import COOKIE, refuse_cross_origin_write
 from velab_service.api.operations import AnyRequest
-from velab_service.api.pages.rendering import page, redirect, render
+from velab_service.api.pages.rendering import OWN_PAGE, page, redirect, sign_in_page
 from velab_service.api.uploads import receive_form
 
 _TYPES = {".css": "text/css", ".js": "text/javascript"}
 _STATIC = {x.name: x for x in Path(__file__).with_name("static").iterdir() if x.suffix in _TYPES}
-# A browser takes a path that starts with two slashes, or with a backslash, for another site.
-_OWN_PAGE = re.compile(r"/(\w[\w/-]*)?(\?[!-~]*)?", re.ASCII)
+
+
+@page("GET", "/sign-in")
+async def ask_for_key() -> Response[str]:
+    """Like any page, it is the form for the key until the user is signed in."""
+    return redirect("/")
 
 
 @page("POST", "/sign-in", public=True)
@@ -24,9 +27,9 @@ async def sign_in(request: AnyRequest) -> Response[str]:
     async with receive_form(request, "max_body_bytes") as form:
         fields = dict(form.fields)
     key, back = fields.get("key", "").strip(), fields.get("back", "")
-    back = back if _OWN_PAGE.fullmatch(back) else "/"
+    back = back if OWN_PAGE.fullmatch(back) else "/"
     if await request.app.state.access.find_key(key) is None:
-        return render(request, "sign_in", 401, error="This is not a key in use.", back=back)
+        return sign_in_page(request, back, "This is not a key in use.")
     reply = redirect(back)
     # The browser's own word holds behind any proxy, also one whose headers are not trusted.
     secure = request.url.scheme == "https" or request.headers.get("Origin", "").startswith("https:")
@@ -50,4 +53,4 @@ async def static(name: FromPath[str]) -> Response[bytes]:
     return Response(path.read_bytes(), media_type=_TYPES[path.suffix], headers=headers)
 
 
-ROUTES = [sign_in, sign_out, static]
+ROUTES = [ask_for_key, sign_in, sign_out, static]

@@ -1,5 +1,6 @@
 """Templates, and the replies made from them."""
 
+import re
 import secrets
 from pathlib import Path
 from urllib.parse import quote
@@ -19,6 +20,8 @@ _POLICY = {
     "connect-src 'self'; img-src 'self' data:; form-action 'self'; frame-ancestors 'none'; "
     "base-uri 'none'"
 }
+# A browser takes a path that starts with two slashes, or with a backslash, for another site.
+OWN_PAGE = re.compile(r"/(\w[\w/.-]*)?(\?[!-~]*)?", re.ASCII)
 
 # A run's page takes the macro for its tables from the report's folder.
 _FOLDERS = [Path(__file__).with_name("templates"), Path(content.__file__).parent]
@@ -47,12 +50,23 @@ def redirect(path: str) -> Response[str]:
     return Response("", status_code=303, media_type="text/plain", headers={"Location": path})
 
 
+def sign_in_page(request: AnyRequest, back: str, error: str = "") -> Response[str]:
+    back = back if OWN_PAGE.fullmatch(back) else "/"
+    posted = request.method != "GET"
+    return render(request, "sign_in", 401, error=error, back=back, posted=posted, signed_in=False)
+
+
+def _page_to_return_to(request: AnyRequest) -> str:
+    """The page that was asked for, or the one whose form was sent."""
+    if request.method == "GET":
+        return f"{quote(request.url.path)}?{request.url.query}".removesuffix("?")
+    return re.sub(r"^https?://[^/]*", "", request.headers.get("Referer", ""))
+
+
 def error_page(request: AnyRequest, error: Exception) -> Response[str]:
     problem, headers = as_problem(error)
     if problem.status == 401:
-        asked = f"{quote(request.url.path)}?{request.url.query}".removesuffix("?")
-        back = asked if request.method == "GET" else "/"
-        reply = render(request, "sign_in", 401, error=None, back=back, signed_in=False)
+        reply = sign_in_page(request, _page_to_return_to(request))
     else:
         reply = render(request, "problem", problem.status, problem=problem)
     reply.headers.update(headers)

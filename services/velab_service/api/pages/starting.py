@@ -37,8 +37,8 @@ async def start_once(
         run_id = (await submit_in_turn(request, lambda: document, len(asked), key, made_from)).id
     except InputError as error:
         # Each click stored the form's files anew, so the two specs have different ids in them.
-        is_repeat = error.field == "Idempotency-Key"
-        if not (earlier := is_repeat and await for_owner(request, _run_of_key, key)):
+        earlier = await for_owner(request, _run_of_key, key)
+        if error.field != "Idempotency-Key" or not earlier:
             raise
         run_id = earlier
     return redirect(f"/runs/{run_id}")

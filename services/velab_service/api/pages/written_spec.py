@@ -3,7 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass, field
-from typing import IO, Any
+from typing import Any, NamedTuple
 
 from velab.errors import Fault, InputError
 from velab.kinds.registry import JOBS
@@ -11,8 +11,9 @@ from velab.sources import DATASET_ID, read_options
 from velab.specs.documents import parse
 from velab_service import catalogue
 from velab_service.api.errors import as_problem
-from velab_service.api.uploads import PostedForm, Upload
+from velab_service.api.uploads import PostedForm
 from velab_service.problems import ServiceError
+from velab_service.runs import originals
 from velab_service.runs.backend import Backend
 from velab_service.runs.datasets import StoredDataset, add_draft, drop_draft, get_dataset
 
@@ -21,20 +22,28 @@ _ALL_TABLES = list(dict.fromkeys(name for names in _TABLES.values() for name in 
 _EXAMPLE = "the example's "
 
 
+class KeptFile(NamedTuple):
+    """A browser forgets a chosen file, so the form holds this in a hidden field. `path` is a digest
+    of the path that the spec had for the file, once the spec could be read."""
+
+    reference: str
+    path: str = ""
+    name: str = ""
+
+
 @dataclass
 class WrittenSpec:
-    """`used` are the datasets that stand for its tables.
-
-    A browser forgets chosen files, so those read so far are `kept` in hidden fields, each with a
-    digest of what the spec said of it.
-    """
+    """`used` are the datasets that stand for its tables."""
 
     text: str
     kind: str
     example: catalogue.Example | None = None
     title: str = ""
+    earlier_run: str = ""
+    # Of a run whose reading options were not recorded.
+    unknown_options: list[str] = field(default_factory=list)
     used: dict[str, StoredDataset] = field(default_factory=dict)
-    kept: dict[str, str] = field(default_factory=dict)
+    kept: dict[str, KeptFile] = field(default_factory=dict)
     errors: dict[str, list[Fault]] = field(default_factory=dict)
     status: int = 200
     document: dict[str, Any] = field(default_factory=dict)
@@ -63,34 +72,49 @@ class WrittenSpec:
 
 
 def _dataset(
-    backend: Backend, owner: str, draft: WrittenSpec, name: str, given: Any, upload: Upload | None
+    backend: Backend, owner: str, draft: WrittenSpec, name: str, given: Any
 ) -> StoredDataset | None:
-    """What stands for the table `name`: a new file, the one kept, an id, or the example's own."""
-
-    def store(file: IO[bytes], file_name: str) -> StoredDataset:
-        options = read_options(given, name)
-        return add_draft(backend, owner, file, file_name, options)
-
-    kept, _, earlier = draft.kept.pop(name, "").partition(" ")
-    digest = hashlib.sha256(ascii(given).encode()).hexdigest()
-    if upload or earlier != digest:
-        drop_draft(backend, owner, kept)
-    if upload or DATASET_ID.fullmatch(kept):
-        if not upload and earlier != digest:
-            raise InputError("", f"The spec's {name} has changed. Choose the file again.")
-        found = store(upload.file, upload.name) if upload else get_dataset(backend, owner, kept)
-        draft.kept[name] = f"{found.id} {digest}"
-        return found
+    """What stands for the table `name`: the form's file, an id, or the example's own."""
     path = given.get("path") if isinstance(given, dict) else given
+    is_id = isinstance(given, str) and DATASET_ID.fullmatch(given)
+    if kept := draft.kept.get(name):
+        if kept.path in ("", path_digest(given)) or (path == kept.name and not is_id):
+            draft.kept[name] = kept._replace(path=path_digest(given))
+            return originals.read_as(backend, owner, kept.reference, read_options(given, name))
+        # The spec now names other data than those that the file was chosen for.
+        del draft.kept[name]
+        originals.drop_file(backend, owner, kept.reference)
     if not isinstance(path, str):
         return None
-    if path is given and DATASET_ID.fullmatch(path):
+    if is_id:
         return get_dataset(backend, owner, path)
     # The only files of this machine that the form can reach are those of its own example.
     if draft.example and path == (own := draft.example.files.get(name)):
         with (catalogue.FOLDER / own).open("rb") as file:
-            return store(file, _EXAMPLE + own.removeprefix("data/"))
+            file_name = _EXAMPLE + own.removeprefix("data/")
+            return add_draft(backend, owner, file, file_name, read_options(given, name))
     raise InputError("", f"Choose the file for {name} here, or take {name} out of the spec.")
+
+
+def path_digest(given: Any) -> str:
+    """What the spec says of a table, apart from its reading options."""
+    path = given.get("path") if isinstance(given, dict) else given
+    return hashlib.sha256(ascii(path).encode()).hexdigest()
+
+
+def _keep_files(backend: Backend, owner: str, draft: WrittenSpec, form: PostedForm) -> None:
+    fields = dict(form.fields)
+    for name in _ALL_TABLES:
+        if text := fields.get(f"kept {name}"):
+            draft.kept[name] = KeptFile(*text.split(" ", 2))
+    for upload in (x for x in form.uploads if x.name and x.field in _ALL_TABLES):
+        if replaced := draft.kept.pop(upload.field, None):
+            originals.drop_file(backend, owner, replaced.reference)
+        try:
+            reference = originals.add_original(backend, owner, upload.file, upload.name)
+            draft.kept[upload.field] = KeptFile(reference, "", upload.name)
+        except (InputError, ServiceError) as error:
+            draft.refuse(error, beside=upload.field)
 
 
 def mixed_in_examples(used: dict[str, StoredDataset]) -> list[str]:
@@ -116,25 +140,21 @@ def read_form(backend: Backend, owner: str, form: PostedForm) -> WrittenSpec:
     """Store the form's files. The draft then has either its errors or its `document`."""
     fields = dict(form.fields)
     text = fields.get("spec", "").replace("\r\n", "\n")
-    uploads = {upload.field: upload for upload in form.uploads if upload.name}
+    uploads = [upload for upload in form.uploads if upload.name]
     # From the first file that the user chooses, the example's synthetic data are never used.
     example = None if uploads else catalogue.examples().get(fields.get("example", ""))
     draft = WrittenSpec(text, fields.get("kind", ""), example, fields.get("title", "").strip())
-    draft.kept = {name: fields[f"kept {name}"] for name in _ALL_TABLES if f"kept {name}" in fields}
+    draft.earlier_run = fields.get("earlier run", "")
+    _keep_files(backend, owner, draft, form)
     try:
         document = parse(text, "spec")
     except InputError as error:
         draft.refuse(error)
-        for name in uploads:
-            drop_draft(backend, owner, draft.kept.pop(name, "").partition(" ")[0])
-            draft.refuse(
-                InputError("", "Choose the file again: the spec says how to read it."), name
-            )
         return draft
     draft.kind = str(document.get("kind"))
-    for name in draft.tables:
+    for name in [name for name in draft.tables if name not in draft.errors]:
         try:
-            if used := _dataset(backend, owner, draft, name, document.get(name), uploads.get(name)):
+            if used := _dataset(backend, owner, draft, name, document.get(name)):
                 draft.used[name], document[name] = used, used.id
         except (InputError, ServiceError) as error:
             draft.refuse(error, beside=name)

@@ -56,9 +56,11 @@ def chosen_part(
             if folded(name) == folded(wanted):
                 return position
         raise InputError("sheet", not_one_of(wanted, f"a {noun} of this file", names))
-    if others := [quote(name) for position, name in enumerate(names) if position != usual]:
-        message = f"The {noun} {quote(names[usual])} was read, and not {listing(others)}."
-        warnings.append(RunWarning("other_sheets", f"{message} {how_to_set('sheet')}"))
+    if others := tuple(name for position, name in enumerate(names) if position != usual):
+        unread = listing(map(quote, others))
+        message = f"The {noun} {quote(names[usual])} was read, and not {unread}."
+        advice = how_to_set("sheet")
+        warnings.append(RunWarning("other_sheets", f"{message} {advice}", values=others[:30]))
     return usual
 
 

@@ -5,18 +5,18 @@ from contextlib import suppress
 from typing import Any
 
 from velab.analysis.answers import UNKNOWN
-from velab.datasets.describe import ColumnInfo
 from velab.errors import InputError
 from velab.kinds.web_cohort import plan
 from velab.kinds.web_cohort.influenzanet import COMBINED, QUESTIONS, Question, old_style
 from velab.kinds.web_cohort.spec import CohortRules, IllnessDefinition, WebCohortSpec, any_of_groups
 from velab.specs.convert import convert
 from velab.specs.documents import plain
+from velab_service.api.pages.guided.choices import listed
+from velab_service.api.pages.guided.columns import DataForm, Table
+from velab_service.api.pages.guided.controls import words
 from velab_service.api.pages.guided.declarations import declared
-from velab_service.api.pages.guided.form import Form, put, words
 
 OWN, NOT_ASKED = "own", "(not asked)"
-Tables = Mapping[str, dict[str, ColumnInfo]]
 
 
 def analysis_names(document: Mapping[str, Any]) -> list[str]:
@@ -43,13 +43,13 @@ def _yes_no_questions(table: str) -> dict[str, str]:
     return {name: words(name) for name in (*names, *COMBINED[table]) if name != "vaccinated"}
 
 
-def _ask_definition(form: Form, by_hand: dict[str, Any]) -> None:
+def _ask_definition(form: DataForm, by_hand: dict[str, Any]) -> None:
     form.section("Who is a case?")
     options = {name: f"{name}: {_in_words(x)}" for name, x in plan.DEFINITIONS.items()}
     written = by_hand.get("definitions", {OWN: None})
     if isinstance(written, dict):
         options |= {x: "My own definition" if x == OWN else x for x in written}
-    initial = [declared(WebCohortSpec, "main_definition").default]
+    initial = declared(WebCohortSpec, "main_definition").default
     help = "One weekly report must say all that the definition lists."
     main = form.ask(
         "main_definition", "Case definition", "radio", options, help=help, initial=initial
@@ -61,14 +61,19 @@ def _ask_definition(form: Form, by_hand: dict[str, Any]) -> None:
         form.ask(f"definitions.{OWN}.min_temperature", "Lowest temperature")
 
 
-def _ask_question(form: Form, path: str, name: str, question: Question) -> None:
+def _ask_question(form: DataForm, path: str, name: str, question: Question) -> None:
     usual = {old_style(column) for column in question.columns}
-    found = next((x for x in form.columns if old_style(x) in usual), "")
-    options = {"": f"Found: {found}" if found else "Not found", NOT_ASKED: "Not asked"}
-    options |= {column: column for column in form.columns}
-    chosen = form.ask(f"{path}.column", words(name), "select", options, help="").value
+    found = next((x for x in form.table.columns if old_style(x) in usual), "")
+    chosen = form.column(
+        f"{path}.column",
+        words(name),
+        blank=f"Found: {found}" if found else "Not found",
+        first={NOT_ASKED: "Not asked"},
+        governs=("codes", "unit"),
+        help="",
+    ).value
     if chosen == NOT_ASKED:
-        put(form.document, path, False)
+        form.write(path, False)
     elif name == "temperature":
         if chosen:
             form.ask(f"{path}.unit", "Unit of temperature")
@@ -77,7 +82,7 @@ def _ask_question(form: Form, path: str, name: str, question: Question) -> None:
             form.values(f"{path}.codes.{answer}", f"{words(name)}: {answer}", chosen)
 
 
-def ask(form: Form, tables: Tables, by_hand: dict[str, Any]) -> None:
+def ask(form: DataForm, tables: Mapping[str, Table], by_hand: dict[str, Any]) -> None:
     form.section("The epidemic")
     form.ask("epidemic.start", "Start of the epidemic")
     form.ask("epidemic.end", "End of the epidemic")
@@ -89,24 +94,32 @@ def ask(form: Form, tables: Tables, by_hand: dict[str, Any]) -> None:
     _ask_definition(form, by_hand)
     help = "Influenzanet's columns are found by their names. For another, choose it and its values."
     form.section("Questions and their columns", help)
-    for table, columns in tables.items():
+    for table in tables:
         form.block(f"mapping.{table}", f"Columns of the {table} file")
-        form.columns = columns
+        form.table = tables[table]
         for name, question in QUESTIONS[table].items():
             _ask_question(form, f"mapping.{table}.{name}", name, question)
     form.section("Adjustment and analyses")
     usual = declared(WebCohortSpec, "covariates").default
     known = {old_style(x) for question in QUESTIONS["intake"].values() for x in question.columns}
+    intake = tables["intake"].columns if "intake" in tables else {}
     options = {name: words(name) for name in (*usual, "age", "at_risk")}
     options |= _yes_no_questions("intake")
-    options |= {x: x for x in tables.get("intake", ()) if old_style(x) not in known}
-    control = form.ask("covariates", "Adjust for", "checkbox", options, of="intake", initial=usual)
+    options |= {x: x for x in intake if old_style(x) not in known}
+    control = form.ask("covariates", "Adjust for", "checkbox", options, initial=usual)
     if "covariates" in form.controls:
         form.document["covariates"] = control.chosen
-    names = analysis_names(form.document | by_hand) or form.answer("analyses")
+    names = analysis_names(form.document | by_hand) or listed(form.held("analyses"))
     form.block("analyses")
     help = "If you tick none, all are made."
-    form.ask("analyses", "Analyses", "checkbox", {x: x for x in names}, help=help)
+    form.ask(
+        "analyses",
+        "Analyses",
+        "checkbox",
+        {str(x): str(x) for x in names},
+        help=help,
+        absent="not defined",
+    )
     form.block("rules", "The study's thresholds")
     for name in CohortRules.__struct_fields__:
         form.ask(f"rules.{name}")

@@ -24,6 +24,12 @@ class Declared(NamedTuple):
     def choices(self) -> list[str]:
         return [str(x) for t in self.types if isinstance(t, mi.LiteralType) for x in t.values]
 
+    @property
+    def item(self) -> "Declared":
+        """Of a list."""
+        lists = (x for x in self.types if isinstance(x, mi.ListType))
+        return Declared(types=tuple(y for x in lists for y in alternatives(x.item_type)))
+
 
 def steps(path: str) -> list[str | int]:
     """`adjust[0].cuts` is "adjust", 0, "cuts"."""

@@ -1,6 +1,6 @@
 """The form's files: storing them, and asking how each is to be read."""
 
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import msgspec
@@ -10,25 +10,28 @@ from velab.errors import InputError
 from velab.specs.convert import convert
 from velab.specs.documents import plain
 from velab_service.api.errors import as_problem
-from velab_service.api.pages.guided.form import Answers, Control, Form, FormSection, words
+from velab_service.api.pages.guided.choices import Binding, Choices, ChosenFile, get, put
+from velab_service.api.pages.guided.controls import Control, FormSection, Widget, words
+from velab_service.api.pages.guided.form import Form
 from velab_service.api.uploads import Upload
 from velab_service.problems import ServiceError
+from velab_service.runs import originals
 from velab_service.runs.backend import Backend
-from velab_service.runs.datasets import (
-    StoredDataset,
-    add_draft,
-    drop_draft,
-    get_dataset,
-    with_values,
-)
+from velab_service.runs.datasets import StoredDataset
 
 CHOICES = {
     "delimiter": {",": "Comma", ";": "Semicolon", "|": "Bar", "tab": "Tab", " ": "Space"},
     "decimal": {".": "Point", ",": "Comma"},
     "date_order": {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
 }
-# In place of an id, so that a file that could not be read is never just left out.
-_UNREAD = "unread"
+OPTIONAL = ("vaccination", "population")
+# In place of a reference, so that a file that could not be stored is never just left out.
+_UNSTORED = "unstored"
+_DROPPED = "dropped"
+_UNKNOWN_OPTIONS = (
+    "The earlier run has no record of how its file was read. If it had options such as a sheet or "
+    "missing values, give them again under “Change how the file is read”."
+)
 
 
 class File(NamedTuple):
@@ -38,7 +41,10 @@ class File(NamedTuple):
     control: Control
     options: FormSection
     dataset: StoredDataset | None
-    is_required: bool
+
+    @property
+    def is_required(self) -> bool:
+        return self.name not in OPTIONAL
 
     @property
     def as_path(self) -> str | dict[str, Any]:
@@ -49,57 +55,78 @@ class File(NamedTuple):
         return {"path": path, **stated} if stated else path
 
 
-def _ask_options(name: str, answers: Answers) -> tuple[FormSection, ReadOptions | None]:
+class UnreadError(Exception):
+    """A file must be read, which takes too long for a quick turn."""
+
+
+def options_root(table: str) -> str:
+    return f"{table} options"
+
+
+def _ask_options(name: str, choices: Choices) -> tuple[Form, ReadOptions | None]:
     """No options, if one of them is at fault."""
-    own = {x: answers.pop(f"{name}:{x}", []) for x in ReadOptions.__struct_fields__}
-    form, options = Form(ReadOptions, own), None
+    form, options = Form(ReadOptions, choices, options_root(name)), None
     form.section(name)
     for option in ReadOptions.__struct_fields__:
-        control = form.ask(
-            option, "", "textarea" if option == "missing" else None, CHOICES.get(option)
-        )
+        widget: Widget | None = "textarea" if option == "missing" else None
+        control = form.ask(option, "", widget, CHOICES.get(option), absent="as it was given")
+        control.name = f"{name}:{option}"
         if control.options:
             control.options[""] = "Work it out"
+        if "\t" in control.options:
+            control.options["\t"] = control.options.pop("tab")
     form.controls["missing"].help += " Write one on each line."
-    if own["delimiter"] in ([" "], ["\t"]):
-        form.document["delimiter"] = own["delimiter"][0]
     try:
         options = convert(plain(form.document), ReadOptions)
     except InputError as error:
         for fault in error.errors:
-            (form.control_for(fault.field) or control).refuse(fault.detail)
-    for control in form.controls.values():
-        control.name = f"{name}:{control.name}"
-    return form.sections[0], options
+            (form.control_for(fault.field) or control).refuse_for(fault)
+    return form, None if any(x.faults for x in form.controls.values()) else options
 
 
-def read_table(
-    backend: Backend, owner: str, name: str, answers: Answers, upload: Upload | None, needed: bool
-) -> File:
-    """The answer `NAME:id` holds the dataset from one request to the next."""
-    label = f"{words(name)} file" + " (optional)" * (not needed)
-    control, key, dataset = Control(f"{name}:file", label, "file", [], name), f"{name}:id", None
-    section, options = _ask_options(name, answers)
-    try:
-        if upload:
-            for replaced in answers.get(key, [])[:1]:
-                drop_draft(backend, owner, replaced)
-            answers[key] = [_UNREAD]
-            if options:
-                dataset = add_draft(backend, owner, upload.file, upload.name, options)
-                answers[key] = [dataset.id]
-        elif answers.get(key):
-            with suppress(ServiceError):
-                dataset = get_dataset(backend, owner, answers[key][0])
-            if dataset and dataset.lacks_values:
-                dataset = with_values(backend, owner, dataset)
-        if answers.get(key) and not dataset:
-            control.refuse("This file has not been read, or is no longer stored. Choose it again.")
-        elif dataset and options != (dataset.options or ReadOptions()):
-            control.refuse("Choose the file again, so that it can be read with the new options.")
-    except (InputError, ServiceError) as error:
-        control.refuse(as_problem(error)[0].detail)
-    control.chosen = answers.get(key, [])
-    if control.chosen and not needed:
-        control.suggest("Do without this file", {key: ""})
-    return File(name, control, section, dataset, needed)
+def store_files(
+    backend: Backend, owner: str, choices: Choices, uploads: Mapping[str, Upload]
+) -> dict[str, str]:
+    """`uploads` are by table. Returns why any of them could not be stored."""
+    faults = {}
+    for name, upload in uploads.items():
+        chosen = choices.files.setdefault(name, ChosenFile())
+        originals.drop_file(backend, owner, chosen.reference)
+        chosen.reference = _UNSTORED
+        try:
+            chosen.reference = originals.add_original(backend, owner, upload.file, upload.name)
+        except (InputError, ServiceError) as error:
+            faults[name] = as_problem(error)[0].detail
+    return faults
+
+
+def read_table(backend: Backend, owner: str, name: str, choices: Choices, may_read: bool) -> File:
+    chosen = choices.files.setdefault(name, ChosenFile())
+    if get(choices.tree, [_DROPPED, name], ""):
+        put(choices.tree, [_DROPPED, name], "")
+        chosen.reference = ""
+    label = f"{words(name)} file" + " (optional)" * (name in OPTIONAL)
+    binding = Binding([_DROPPED, name], [chosen.reference] if chosen.reference else [])
+    control = Control(f"{name}:file", label, "file", binding, name)
+    form, options = _ask_options(name, choices)
+    dataset = None
+    if chosen.reference and options:
+        try:
+            dataset = originals.find_reading(backend, owner, chosen.reference, options)
+            if not (dataset or may_read):
+                raise UnreadError
+            dataset = dataset or originals.read_as(backend, owner, chosen.reference, options)
+        except (InputError, ServiceError) as error:
+            fault = as_problem(error)[0].faults[0]
+            if fault.field in form.controls:
+                form.controls[fault.field].refuse_for(fault)
+            else:
+                control.refuse(fault.detail)
+    for warning in dataset.warnings if dataset else ():
+        for sheet in warning.values[:6] if warning.code == "other_sheets" else ():
+            form.controls["sheet"].suggest(sheet)
+    if chosen.options_are_unknown:
+        control.cautions.append(_UNKNOWN_OPTIONS)
+    if chosen.reference and name in OPTIONAL:
+        control.suggest("Do without this file")
+    return File(name, control, form.sections[0], dataset)

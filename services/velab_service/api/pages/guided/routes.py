@@ -1,5 +1,6 @@
 """The page's routes. Every change posts the whole form, and gets the whole page back."""
 
+from collections.abc import Mapping
 from urllib.parse import quote
 
 import msgspec
@@ -7,21 +8,23 @@ from litestar import Response
 
 from velab.datasets.spelling import as_text
 from velab.errors import InputError
-from velab.specs.convert import convert
-from velab.specs.documents import parse_json
 from velab_service.api.operations import AnyRequest, Query, for_owner, read_query
-from velab_service.api.pages.guided.again import answers_of
-from velab_service.api.pages.guided.check import check, place
-from velab_service.api.pages.guided.draft import TITLES, Draft, read_files, spec_type
-from velab_service.api.pages.guided.files import CHOICES
-from velab_service.api.pages.guided.form import MISSING, Answers
+from velab_service.api.pages.guided.check import check
+from velab_service.api.pages.guided.choices import Choices, Suggestion, as_posted
+from velab_service.api.pages.guided.controls import MISSING
+from velab_service.api.pages.guided.draft import TITLES, Draft, design_of, read_files, spec_type
+from velab_service.api.pages.guided.files import CHOICES, UnreadError, store_files
+from velab_service.api.pages.guided.opening import choices_of_run
+from velab_service.api.pages.guided.placing import place
 from velab_service.api.pages.rendering import page, redirect, render
+from velab_service.api.pages.starting import ONCE, start_once
 from velab_service.api.runs import fetch_run
-from velab_service.api.submitting import line_for, submit_in_turn
-from velab_service.api.turns import Work
+from velab_service.api.submitting import line_for
 from velab_service.api.uploads import Upload, receive_form
 from velab_service.problems import ServiceError
 from velab_service.runs.backend import Backend
+
+_DAMAGED = "This form cannot be read. Open the page again."
 
 
 class _StartQuery(Query, frozen=True):
@@ -29,11 +32,30 @@ class _StartQuery(Query, frozen=True):
     design: str = "tnd"
 
 
-def _draft(backend: Backend, owner: str, answers: Answers, uploads: dict[str, Upload]) -> Draft:
-    return Draft(answers, read_files(backend, owner, answers, uploads))
+def _quick_draft(backend: Backend, owner: str, choices: Choices) -> Draft | None:
+    try:
+        return Draft(choices, read_files(backend, owner, choices, may_read=False))
+    except UnreadError:
+        return None
 
 
-async def _reply(request: AnyRequest, draft: Draft, *, start: bool = False) -> Response[str]:
+def _draft(backend: Backend, owner: str, choices: Choices, uploads: Mapping[str, Upload]) -> Draft:
+    faults = store_files(backend, owner, choices, uploads)
+    files = read_files(backend, owner, choices, may_read=True)
+    for file in (file for file in files if file.name in faults):
+        file.control.faults = [faults[file.name]]
+    return Draft(choices, files)
+
+
+async def _draft_in_turn(
+    request: AnyRequest, choices: Choices, uploads: Mapping[str, Upload]
+) -> Draft:
+    draft = None if uploads else await for_owner(request, _quick_draft, choices)
+    return draft or await for_owner(request, _draft, choices, uploads, turn="upload")
+
+
+async def _reply(request: AnyRequest, draft: Draft, token: str | None = None) -> Response[str]:
+    """With a `token`, the user asks to start the run."""
     counts, loose = None, list[str]()
     if draft.has_files:
         ids = [file.dataset.id for file in draft.files if file.dataset]
@@ -42,51 +64,67 @@ async def _reply(request: AnyRequest, draft: Draft, *, start: bool = False) -> R
             request, line_for, ids, len(analyses) if isinstance(analyses, list) else 0
         )
         counts, loose = await for_owner(request, check, draft, turn=line)
-    if start and counts:
+    choices = draft.as_shown()
+    if token is not None:
+        choices.tried_to_start = True
         try:
-            run = await submit_in_turn(request, lambda: draft.document, len(draft.text))
-            return redirect(f"/runs/{run.id}")
+            if counts:
+                earlier = choices.earlier_run or None
+                return await start_once(request, draft.document, token, draft.text, earlier)
         except (InputError, ServiceError) as error:
             loose = place(draft, error)
-    if start:
-        draft.form.answers["tried"] = ["yes"]
     shown: dict[str, object] = {
+        "draft": draft,
+        "held": msgspec.json.encode(choices).decode(),
         "counts": counts,
         "loose": loose,
         "choices": CHOICES,
         "spec_url": quote(draft.text),
+        "missing": MISSING,
+        "cell": as_text,
     }
-    shown |= {"draft": draft, "missing": MISSING, "cell": as_text}
-    return render(request, "analyse", 422 if start else 200, **shown)
+    return render(request, "analyse", 200 if token is None else 422, **shown)
+
+
+def changed_choices(posted: Mapping[str, list[str]]) -> Choices:
+    """The choices that the page held, with the changes that the user has made on it."""
+    try:
+        choices = msgspec.json.decode("".join(posted.get("choices", ["{}"])), type=Choices)
+        suggestions = [msgspec.json.decode(x, type=Suggestion) for x in posted.get("use", ())]
+    except (msgspec.DecodeError, RecursionError):
+        raise InputError("", _DAMAGED) from None
+    choices.tree.setdefault("design", "".join(posted.get("design", ())))
+    choices.take(posted)
+    for suggestion in suggestions:
+        choices.follow(suggestion)
+    return choices
 
 
 @page("GET", "/analyse")
 async def analyse(request: AnyRequest) -> Response[str]:
     query = read_query(request, _StartQuery)
-    answers = {"design": [query.design]}
+    choices = Choices({"design": query.design})
     if query.run:
         run = await fetch_run(request, query.run)
         if run.kind not in {spec_type(design).kind() for design in TITLES}:
             return redirect(f"/new?run={run.id}")
-        spec = msgspec.json.decode(run.spec)
-        answers = await for_owner(request, answers_of, spec, turn="upload") | {"again": ["yes"]}
-    return await _reply(request, await for_owner(request, _draft, answers, {}))
+        choices = await for_owner(request, choices_of_run, run.id, turn="upload")
+    return await _reply(request, await _draft_in_turn(request, choices, {}))
 
 
 @page("POST", "/analyse")
 async def answer(request: AnyRequest) -> Response[str]:
-    answers: Answers = {}
+    posted: dict[str, list[str]] = {}
     async with receive_form(request) as form:
         for name, value in form.fields:
-            answers.setdefault(name, []).append(value.replace("\r\n", "\n").replace("\0", ""))
-        for suggestion in answers.pop("use", ()):
-            taken = convert(parse_json(suggestion, "use"), dict[str, str], "use")
-            answers |= {name: [value] if value else [] for name, value in taken.items()}
-        start = bool(answers.pop("start", None))
-        uploads = {upload.field: upload for upload in form.uploads if upload.name}
-        turn: Work | None = "upload" if uploads else None
-        draft = await for_owner(request, _draft, answers, uploads, turn=turn)
-    return await _reply(request, draft, start=start)
+            posted.setdefault(name, []).append(as_posted(value))
+        choices = changed_choices(posted)
+        chosen = {upload.field: upload for upload in form.uploads if upload.name}
+        tables = spec_type(design_of(choices)).dataset_fields
+        uploads = {x: chosen[f"{x}:file"] for x in tables if f"{x}:file" in chosen}
+        draft = await _draft_in_turn(request, choices, uploads)
+    token = "".join(posted.get(ONCE, ())) if "start" in posted else None
+    return await _reply(request, draft, token)
 
 
 ROUTES = [analyse, answer]

@@ -1,8 +1,7 @@
 // Posts the form as it changes, and brings the page up to date without moving the focus.
 const guide = document.getElementById("analyse");
-const unsent = new Set(); // The tables whose files must be read, or read again.
 const pressed = [];
-let changes = 0, posting = false, timer;
+let changes = 0, posting = false, hasStarted = false, timer;
 
 function morph(shown, fresh) {
   if (shown.nodeType !== Node.ELEMENT_NODE) {
@@ -11,7 +10,7 @@ function morph(shown, fresh) {
   }
   const { value, checked } = fresh;
   // What the user has folded or unfolded stays so, unless it holds a fault.
-  const stays = (name) => name === "open" && !fresh.querySelector("[aria-invalid]");
+  const stays = (name) => name === "open" && !fresh.querySelector("[aria-invalid]") && !guide.inert;
   for (const name of new Set([...shown.getAttributeNames(), ...fresh.getAttributeNames()])) {
     const text = fresh.getAttribute(name);
     if (stays(name) || text === shown.getAttribute(name)) continue;
@@ -34,30 +33,33 @@ function morph(shown, fresh) {
 }
 
 function show(fresh) {
+  fresh.inert = guide.inert;
   morph(guide, fresh);
   document.getElementById("refresh").hidden = true;
-  // So that going back, or reloading, finds the choices again.
-  history.replaceState([...new FormData(guide)].filter(([, x]) => typeof x === "string"), "");
+  // The service has the files now, and can read them again.
+  for (const input of guide.querySelectorAll("[type=file]")) input.value = "";
+  guide.inert = false;
+  keepWork(guide);
 }
 
-async function post(saved) {
-  if (posting) return;
+async function post() {
+  if (posting || hasStarted) return;
   posting = true;
   clearTimeout(timer);
-  const body = new FormData(saved ? undefined : guide), buttons = [...pressed], asked = changes;
-  for (const [name, value] of saved ?? buttons) body.append(name, value);
-  for (const { name } of guide.querySelectorAll("[type=file]")) {
-    if (!unsent.has(name.split(":")[0])) body.delete(name);
-  }
+  const body = new FormData(guide.inert ? undefined : guide), buttons = [...pressed], asked = changes;
+  for (const [name, value] of guide.inert ? keptWork() : buttons) body.append(name, value);
   const alert = document.getElementById("offline");
   let fresh = null, problem = "The service is not answering. Your choices are kept on this page.";
   try {
     const reply = await fetch("/analyse", { method: "POST", body });
-    if (reply.redirected) return location.assign(reply.url);
+    if (reply.redirected) return leaveFor(reply.url);
+    if (reply.status === 401) {
+      await signInAgain();
+      changes += 1;
+    }
     const latest = new DOMParser().parseFromString(await reply.text(), "text/html");
     fresh = latest.getElementById("analyse");
     problem = latest.querySelector("main .error")?.textContent ?? problem;
-    if (reply.status === 401) problem = "You are signed out. Sign in again in another tab.";
   } catch {
     fresh = null;
   } finally {
@@ -71,16 +73,22 @@ async function post(saved) {
   if (!fresh) {
     alert.textContent = problem;
     document.getElementById("refresh").hidden = false;
+    if (guide.inert) timer = setTimeout(post, 3000);
     return alert.scrollIntoView();
   }
-  unsent.clear();
   show(fresh);
   const [name, , then] = buttons.at(-1) ?? [];
   if (name === "start") guide.querySelector("[aria-invalid]")?.focus();
   else if (then && document.activeElement === document.body) document.getElementById(then)?.focus();
 }
 
+function leaveFor(url) {
+  hasStarted = true;
+  location.assign(url);
+}
+
 function changed(delay) {
+  keepWork(guide);
   changes += 1;
   guide.setAttribute("aria-busy", "true");
   clearTimeout(timer);
@@ -89,7 +97,6 @@ function changed(delay) {
 
 guide.addEventListener("input", ({ target }) => {
   const isOfFile = target.name.includes(":");
-  if (isOfFile) unsent.add(target.name.split(":")[0]);
   changed(target.matches("[type=text], [type=date], textarea") ? (isOfFile ? 900 : 400) : 0);
 });
 guide.addEventListener("submit", (event) => {
@@ -109,5 +116,14 @@ guide.addEventListener("click", (event) => {
   control.closest("details")?.setAttribute("open", "");
   control.focus();
 });
-addEventListener("pageshow", () => history.state && post(history.state));
+addEventListener("pageshow", ({ persisted }) => {
+  hasStarted = false;
+  if (persisted) changed(0);
+});
+// After a reload or Back, nothing can be changed until the form is as the user left it.
+if (keptWork()) {
+  guide.inert = true;
+  guide.setAttribute("aria-busy", "true");
+  post();
+}
 document.getElementById("refresh").hidden = true;
