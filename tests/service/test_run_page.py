@@ -80,7 +80,8 @@ def test_every_kind_leads_with_its_reports_answer(locked, page, name, cell):
         assert is_whole(page)
     parts = page.locator("#headline, .run-figure, #warnings, .run-table")
     order = parts.evaluate_all("parts => parts.map(x => x.id || x.classList[0])")
-    expected = ["headline", "run-figure", *["warnings"] * bool(run.warnings), "run-table"]
+    needs_attention = any(warning.level == "warning" for warning in run.warnings)
+    expected = ["headline", "run-figure", *["warnings"] * needs_attention, "run-table"]
     assert list(dict.fromkeys(order)) == expected
     again = page.get_by_role("link", name="Run again with a new file")
     expect(again).to_have_count(int(run.kind in ("estimate", "web_cohort")))
@@ -120,6 +121,63 @@ def test_groups_stay_text_and_their_warnings_are_gathered(locked, page):
     assert page.locator("#warnings > ul > li").count() == 1 < len(run.warnings)
     assert page.locator("a[href^='/bias?']").count() == 9
     assert is_whole(page)
+
+
+def counts(vaccinated_cases, **fields):
+    spec = {"kind": "estimate", "design": "tnd", "outcome": "y", "vaccination": "v", "count": "n"}
+    return spec | {"data": table(vaccinated_cases, 40, 50, 50)} | fields
+
+
+def test_each_estimate_has_a_link_to_a_bias_analysis_which_names_it(locked, page):
+    data = table(10, 40, 50, 50, site="North") + table(20, 40, 50, 50, site=MARKUP)
+    run = locked.client.run(counts(10, data=data, by=["site"], labels={"title": "Two sites"}))
+    visit(locked, page, run)
+    page.get_by_role("link", name="How much could bias explain?").click()
+    page.get_by_role("link", name=MARKUP).click()
+    expect(page.get_by_label("Estimated VE")).to_have_value("50%")
+    page.get_by_role("button", name="Calculate").click()
+    expect(page.locator("#answer")).to_be_visible()
+    source = page.locator("#source a")
+    expect(source).to_contain_text("the run “Two sites”")
+    expect(source).to_contain_text(MARKUP)
+    expect(source).to_have_attribute("href", f"/runs/{run.id}")
+
+
+def test_a_run_names_its_file_and_how_it_was_read(locked, page, tmp_path):
+    path = tmp_path / "counts.csv"
+    path.write_text("y,v,n\n1,1,10\n1,0,40\n0,1,50\n0,0,50\n")
+    dataset = locked.client.upload(path, name="<b>week 3.csv", missing=["-"])
+    run = locked.client.run(counts(10, data=dataset["id"]))
+    locked.client.delete_dataset(dataset["id"])
+    visit(locked, page, run)
+    reading = '<b>week 3.csv was read with the option missing = ["-"].'
+    expect(page.locator(".reading")).to_have_text(reading)
+    page.goto(locked.url)
+    expect(page.locator(".runs li").first).to_contain_text("<b>week 3.csv")
+
+
+def test_a_run_made_again_shows_the_earlier_estimate_until_that_is_deleted(locked, page):
+    earlier, run = locked.client.run(counts(10)), locked.client.run(counts(20))
+    with locked.database.write() as connection:
+        statement = "UPDATE runs SET earlier_id = ? WHERE id = ?"
+        connection.exec_driver_sql(statement, (earlier.id, run.id))
+    visit(locked, page, run)
+    expect(page.locator("#headline")).to_contain_text("was 50%")
+    expect(page.locator("#earlier")).to_contain_text("was 75%")
+    assert fits_the_screen(page)
+    earlier.delete()
+    page.reload()
+    expect(page.locator("#headline")).to_contain_text("was 50%")
+    expect(page.locator("#earlier")).to_contain_text("has been deleted")
+
+
+def test_notes_are_not_counted_among_the_warnings(locked, page):
+    run = locked.client.run(example("season"))
+    visit(locked, page, run)
+    note = next(warning.message for warning in run.warnings if warning.level == "note")
+    expect(page.locator("#notes")).to_contain_text(note)
+    expect(page.locator("#notes li").first).to_be_hidden()
+    expect(page.locator("#warnings", has_text=note)).to_have_count(0)
 
 
 def test_a_large_sweep_is_watched_until_its_answer_appears(locked, page):

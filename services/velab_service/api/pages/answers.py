@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
-from urllib.parse import urlencode
 
 from velab.errors import RunWarning
 from velab.report.source import Source
@@ -13,7 +12,7 @@ from velab_service.api.reports import report_of
 from velab_service.runs.records import Run
 
 if TYPE_CHECKING:
-    from velab.report.content import Table
+    from velab.report.content import Observed, Table
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +27,7 @@ class MainFigure(NamedTuple):
 
 class Answer(NamedTuple):
     """Text only, so that keeping it keeps no rows. It has no `headline` if the report failed.
-    `figures` are names, and `biases` are labels with their links."""
+    `figures` are names, and a bias analysis can start from each of `observed`."""
 
     headline: str = ""
     title: str = ""
@@ -38,7 +37,7 @@ class Answer(NamedTuple):
     figures: Sequence[str] = ()
     tables: Sequence["Table"] = ()
     warnings: Sequence[RunWarning] = ()
-    biases: Sequence[tuple[str, str]] = ()
+    observed: Sequence["Observed"] = ()
 
 
 def _make(source: Source) -> Answer:
@@ -46,10 +45,6 @@ def _make(source: Source) -> Answer:
 
     report, notice = report_of(source), synthetic_notice(source)
     content, lead = report.content, report.content.lead
-    biases = []
-    for seen in lead.observed:
-        query = dict(zip(("ve", "ve_lower", "ve_upper"), seen.ve, strict=True), level=seen.level)
-        biases.append((seen.label, f"/bias?{urlencode(query)}"))
     return Answer(
         lead.headline,
         content.title,
@@ -59,7 +54,7 @@ def _make(source: Source) -> Answer:
         report.figures,
         lead.tables,
         content.warnings,
-        biases,
+        lead.observed,
     )
 
 

@@ -1,42 +1,79 @@
 """One run's page, which leads with the answer."""
 
+from typing import NamedTuple
+
 import msgspec
 from litestar import Response
 from litestar.params import FromPath
 
-from velab.report.gathering import gathered
+from velab.datasets.options import options_in_words
+from velab.report.effects import ve_cell
+from velab.report.gathering import by_level, gathered
 from velab.report.source import Source
 from velab.specs.documents import as_text
 from velab.tables import workbook
 from velab_service.api.operations import AnyRequest, for_owner
-from velab_service.api.pages.answers import Answer
+from velab_service.api.pages.answers import Answer, PendingAnswers
 from velab_service.api.pages.rendering import page, redirect, render
 from velab_service.api.report_cache import from_report
 from velab_service.api.reports import REPORT_POLICY, report_of
 from velab_service.api.runs import fetch_run
 from velab_service.problems import ServiceError
 from velab_service.runs import manage
+from velab_service.runs.records import Run
 
 _LONGEST_SPEC_SHOWN = 50_000
 
 
+class _Earlier(NamedTuple):
+    """The run that this one was made from. `run` is None if it has been deleted."""
+
+    run: Run | None
+    headline: str = ""
+    is_awaited: bool = False
+
+
+async def _answer_of(request: AnyRequest, run: Run) -> Answer | None:
+    """None while it is being prepared."""
+    if run.status != "succeeded":
+        return Answer()
+    answers: PendingAnswers = request.app.state.answers
+    return await answers.get(request.state.owner, run)
+
+
+async def _earlier(request: AnyRequest, run_id: str) -> _Earlier:
+    try:
+        run = await fetch_run(request, run_id)
+    except ServiceError as error:
+        if error.status != 404:
+            raise
+        return _Earlier(None)
+    answer = await _answer_of(request, run)
+    return _Earlier(run, answer.headline if answer else "", run.is_active or answer is None)
+
+
 @page("GET", "/runs/{run_id}")
 async def show_run(request: AnyRequest, run_id: FromPath[str]) -> Response[str]:
-    run, answer = await fetch_run(request, run_id), Answer()
-    is_preparing = False
-    if run.status == "succeeded":
-        made = await request.app.state.answers.get(request.state.owner, run)
-        answer, is_preparing = made or answer, made is None
-    each_warning = answer.warnings or run.warnings
+    run = await fetch_run(request, run_id)
+    made = await _answer_of(request, run)
+    answer = made or Answer()
+    earlier = None
+    if run.earlier_run and answer.headline:
+        earlier = await _earlier(request, run.earlier_run)
+    each_warning, notes = by_level(answer.warnings or run.warnings)
     return render(
         request,
         "run",
         run=run,
         heading=run.heading,
         answer=answer,
-        is_preparing=is_preparing,
+        is_preparing=made is None,
+        earlier=earlier,
         warnings=gathered(each_warning),
         each_warning=each_warning,
+        notes=gathered(notes),
+        options_in_words=options_in_words,
+        ve_cell=ve_cell,
         excel_rows=workbook.MOST_ROWS,
         spec=as_text(msgspec.json.decode(run.spec))
         if len(run.spec) < _LONGEST_SPEC_SHOWN
