@@ -177,9 +177,10 @@ def test_explore_dims_its_numbers_until_the_service_answers_again(embedded, page
     expect(notice).to_be_hidden()
 
 
-def test_explore_keeps_its_legend_in_view_on_a_phone(embedded, page):
+@pytest.mark.parametrize("query", ["", "?coverage_low=0&coverage_high=0"])
+def test_explore_keeps_its_legend_in_view_on_a_phone(embedded, page, query):
     page.set_viewport_size({"width": 320, "height": 568})
-    page.goto(f"{embedded.url}/explore")
+    page.goto(f"{embedded.url}/explore{query}")
     slider = page.get_by_role("slider").nth(12)
     slider.focus()
     expect(page.locator(".legend")).to_be_in_viewport(ratio=1)

@@ -186,9 +186,10 @@ def test_a_null_shows_its_note_and_a_value_just_typed_is_kept(embedded, page):
         box.fill(typed)
         box.press("Enter")
         expect(page.locator(place)).to_contain_text(shown)
-    with page.expect_navigation() as refused:
+    with page.expect_response(f"{embedded.url}/explore") as refused:
         page.get_by_role("button", name="Keep as a run").click()
     assert refused.value.status == 422
+    expect(page).to_have_title(re.compile("^Error"))
     expect(box).to_have_value("x")
     box.fill("0,5")
     page.get_by_role("button", name="Keep as a run").click()

@@ -15,7 +15,8 @@ def in_words(note: str, quantities: Mapping[str, Quantity]) -> str:
     def label(name: re.Match[str]) -> str:
         return f"“{quantities[name[0]].label}”" if name[0] in quantities else name[0]
 
-    if causes := dict.fromkeys(_UNDEFINED.findall(note)):
-        note = " ".join(f"A result is undefined, because {cause}." for cause in causes)
+    # A note gives a cause for each undefined result. A phone has room for the first only.
+    if undefined := _UNDEFINED.match(note):
+        note = f"A result is undefined, because {undefined[1]}."
     note = _ABOVE_ALL.sub(r"\1 100%", note).replace(" x ", " \u00d7 ")
     return _CODE_NAME.sub(label, note)

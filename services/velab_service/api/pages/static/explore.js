@@ -35,11 +35,17 @@ async function catchUp() {
 // One request at a time, so that a late reply never covers a newer one.
 let caughtUp = Promise.resolve();
 let remembering;
+function remember() {
+  clearTimeout(remembering);
+  history.replaceState(null, "", address());
+}
+form.addEventListener("submit", remember);
+
 function follow() {
   caughtUp = caughtUp.then(catchUp);
   // Browsers limit how often the address may change.
   clearTimeout(remembering);
-  remembering = setTimeout(() => history.replaceState(null, "", address()), 150);
+  remembering = setTimeout(remember, 150);
 }
 
 // Enter presses the form's first button, even a hidden one. Without it, Enter would press Keep.
