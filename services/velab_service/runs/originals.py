@@ -50,11 +50,12 @@ def _stored(backend: Backend, owner: str, reference: str) -> _Stored:
 def add_original(backend: Backend, owner: str, file: IO[bytes], name: str) -> str:
     """Returns its reference. It is deleted after a day, unless a run has used it."""
     original_id = new_id("ds")
-    digest = sha256_of(file, b"original")
     file.seek(0)
     with SpooledTemporaryFile(IN_MEMORY_BYTES) as packed:
+        # Each piece is a zstd frame, and frames in a row are read as one stream.
         while piece := file.read(_PIECE_BYTES):
             packed.write(pa.compress(piece, "zstd", asbytes=True))
+        digest = sha256_of(packed)
         with backend.database.write(adding=True) as connection:
             lock_owner(connection, owner, "datasets")
             row = {"id": original_id, "status": "original", "description": as_json({"name": name})}
@@ -90,7 +91,10 @@ def find_reading(
 
 
 def read_as(backend: Backend, owner: str, reference: str, options: ReadOptions) -> StoredDataset:
-    """The file's table. A new reading replaces the earlier ones that no run has used."""
+    """The file's table. A new reading replaces the earlier ones that no run has used.
+
+    If `reference` was the id of such a reading, use the id of the new one from now on.
+    """
     stored = _stored(backend, owner, reference)
     if dataset := _with_options(stored, options):
         return with_values(backend, owner, dataset) if dataset.lacks_values else dataset

@@ -21,6 +21,7 @@ def prune(database: Database, before: datetime, *, dry_run: bool) -> tuple[int, 
     with database.read() as connection:
         old_runs = connection.scalars(ended).all()
         old_datasets = connection.execute(_uploaded(before).where(datasets.EXISTS, is_idle)).all()
+        unread = connection.execute(_uploaded(before).where(datasets.IS_UNUSED_ORIGINAL)).all()
     if dry_run:
         return len(old_runs), len(old_datasets)
     deleted_runs = deleted_datasets = 0
@@ -29,6 +30,8 @@ def prune(database: Database, before: datetime, *, dry_run: bool) -> tuple[int, 
             deleted_runs += runs.delete(connection, run_id)
     for owner, dataset_id in old_datasets:
         deleted_datasets += _delete_if_idle(database, owner, dataset_id, datasets.EXISTS)
+    for owner, original_id in unread:
+        _delete_if_idle(database, owner, original_id, datasets.IS_UNUSED_ORIGINAL)
     leftovers.clear_all(database)
     return deleted_runs, deleted_datasets
 
