@@ -73,6 +73,15 @@ def check_description(service, client, key, dataset_id, revision):
     assert found in list(client.datasets())
 
 
+def check_files(runs, revision):
+    """Before format 0004 a run had no files. Format 0001 kept no reading options."""
+    options = None if revision == "0001" else {}
+    files = {run.kind: run.files for run in runs}
+    assert files["estimate"] == {"data": {"name": "synthetic_tnd.csv", "options": options}}
+    assert files["web_cohort"].keys() >= {"intake", "weekly"}
+    assert files["sweep"] == files["simulation"] == {}
+
+
 def check_codebooks(client):
     [stata] = [x["id"] for x in client.datasets() if x["reading"]["format"] == "stata"]
     spec = {"kind": "estimate", "design": "tnd", "data": stata, "count": "n"}
@@ -110,9 +119,25 @@ def test_a_stored_database_opens_whole(either_database, receiver, revision):
         unfinished.delete()
         assert holds(answers(client), expected)
         assert {run.kind for run in finished} >= {"sweep", "simulation", "estimate", "web_cohort"}
+        check_files(finished, revision)
         estimate = next(run for run in finished if run.kind == "estimate")
         check_description(service, client, key, estimate.spec["data"], revision)
         again = client.run(estimate.spec)  # From the stored dataset.
         assert again.table()["ve"].to_pylist() == pytest.approx(estimate.table()["ve"].to_pylist())
         if revision >= "0003":
             check_codebooks(client)
+
+
+def test_the_upgrade_records_the_options_of_the_datasets_that_still_exist(fresh):
+    file = fresh.folder / "velab.sqlite3"
+    file.write_bytes(gzip.decompress((FOLDER / "0003.sqlite3.gz").read_bytes()))
+    [(spec,)] = fresh.sql("SELECT spec FROM runs WHERE kind = 'web_cohort'")
+    ids = {field: json.loads(spec)[field] for field in ("intake", "weekly")}
+    with_option = "json_set(description, '$.options.decimal', ',')"
+    fresh.sql(f"UPDATE datasets SET description = {with_option} WHERE id = :id", id=ids["intake"])
+    fresh.sql(
+        "UPDATE datasets SET status = 'held', description = '' WHERE id = :id", id=ids["weekly"]
+    )
+    [(files,)] = fresh.migrate().sql("SELECT files FROM runs WHERE kind = 'web_cohort'")
+    assert json.loads(files)["intake"]["options"] == {"decimal": ","}
+    assert "weekly" not in json.loads(files)
