@@ -20,7 +20,7 @@ from velab.limits import Limits
 from velab.progress import Progress, progress_bar
 from velab.readable import Readable
 from velab.report.source import DataFile, Source
-from velab.sources import SpecSource, split
+from velab.sources import SpecSource, read_options, split
 from velab.tables.parts import Part
 from velab.threads import ahead, one_blas_thread
 from velab.version import __version__
@@ -67,7 +67,12 @@ class Result(Readable, Mapping[str, pa.Table]):
         """The run's report, with its figures."""
         from velab.report.document import Report  # Matplotlib is slow to import.
 
-        return Report(Source(self.spec, self.tables, self.warnings, self.version, files=self.files))
+        options = {
+            name: msgspec.to_builtins(read_options(self.spec[name], name)) for name in self.files
+        }
+        return Report(
+            Source(self.spec, self.tables, self.warnings, self.version, None, self.files, options)
+        )
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {table.num_rows:,} rows" for name, table in self.items())

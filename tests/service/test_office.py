@@ -45,10 +45,10 @@ def test_a_report_outlives_its_datasets_checksum_and_the_dataset(embedded):
     assert "&lt;mine&gt;.csv" in page and CHECKSUM in page and "are synthetic" in page
     with embedded.database.write() as connection:  # As an earlier format left it.
         connection.execute(datasets.update().filter_by(id=dataset).values(sha256=None))
-    assert "Its checksum was not recorded." in embedded.http.get(path).text
+    assert "Its checksum is not stored." in embedded.http.get(path).text
     embedded.client.delete_dataset(dataset)
     page = embedded.http.get(path).text
-    assert dataset in page and "checksum" not in page
+    assert dataset in page and "&lt;mine&gt;.csv" in page and CHECKSUM not in page
 
 
 def test_a_data_frame_has_no_file(embedded, tmp_path):

@@ -76,23 +76,26 @@ class StoredTable:
         return ServiceError(404, f"Run {self._run_id} was deleted while it was being read.")
 
 
-def _files(backend: Backend, run_id: str, spec: dict[str, Any]) -> dict[str, DataFile]:
-    """Those of the run's datasets that still exist, and were not data frames."""
+def _files(backend: Backend, run: Run, spec: dict[str, Any]) -> dict[str, DataFile]:
+    """The run's datasets that were not data frames. A checksum is deleted with its dataset."""
     with backend.database.read() as connection:
-        run = runs.owner_and_spec(connection, run_id)
+        stored = runs.owner_and_spec(connection, run.id)
         rows = {
-            field: datasets.find(connection, run.owner, id=spec[field])
+            field: datasets.find(connection, stored.owner, id=spec[field])
             for field in JOBS[spec["kind"]].spec_type.dataset_fields
-            if run and isinstance(spec.get(field), str)
+            if stored and isinstance(spec.get(field), str)
         }
-    found = {field: StoredDataset.of(row) for field, row in rows.items() if row}
-    return {field: DataFile(x.name, x.sha256) for field, x in found.items() if x.name != FRAME_NAME}
+    files = {field: DataFile(file.name, None) for field, file in run.files.items()}
+    for field, row in rows.items():
+        if row:
+            files[field] = DataFile(StoredDataset.of(row).name, row.sha256)
+    return {field: file for field, file in files.items() if file.name != FRAME_NAME}
 
 
 def report_source(backend: Backend, run: Run) -> Source:
     require_succeeded(run)
     tables = {table.name: StoredTable(backend, run, table.name) for table in run.tables}
     spec = msgspec.json.decode(run.spec)
-    files = _files(backend, run.id, spec)
+    files = _files(backend, run, spec)
     options = {field: file.stated_options for field, file in run.files.items()}
     return Source(spec, tables, run.warnings, run.version, run.id, files, options)

@@ -79,7 +79,7 @@ def _pointer(warnings: int) -> str:
 def _describe(source: Source, field: str) -> str:
     file = source.files[field]
     named = f"the file {quoted(file.name)}" if file.name else "an uploaded file with no name"
-    checksum = "Its SHA-256 checksum is:" if file.sha256 else "Its checksum was not recorded."
+    checksum = "Its SHA-256 checksum is:" if file.sha256 else "Its checksum is not stored."
     if options := source.options.get(field):
         named += f", read with {options_in_words(options)}"
     return f"In the spec, {quoted(field)} is {named}. {checksum}"
