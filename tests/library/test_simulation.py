@@ -267,6 +267,24 @@ def test_narrow_intervals_do_not_count_while_most_studies_fail():
     assert row["failed"] <= 10
 
 
+@pytest.mark.parametrize("width", [0.3, 0.8])
+def test_a_size_that_the_rule_on_limits_sets_says_so(width):
+    result = simulate(solve={"parameter": "tested", "ci_width": width}, parameters={"ve": 0.95})
+    (row,) = result["results"].to_pylist()
+    # A vaccinated case, 1.37% of patients, is missing from 1% of studies of 335.
+    assert row["tested"] == approx(335, rel=0.2)
+    assert "not by the width" in row["note"]
+    assert codes(result) == ["size_set_by_limits"]
+    assert 'interval "score"' in result.warnings[0].message
+
+
+def test_a_size_that_the_width_sets_has_no_warning():
+    goal = {"parameter": "tested", "ci_width": 0.3}
+    score = simulate(solve=goal, parameters={"ve": 0.95}, interval="score")
+    assert score["results"]["tested"].to_pylist() == approx([93], rel=0.2)
+    assert codes(score) == codes(simulate(solve=goal, parameters={"ve": 0.5})) == []
+
+
 @pytest.mark.parametrize(
     ("fields", "field", "advice"),
     [

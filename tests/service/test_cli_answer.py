@@ -48,3 +48,13 @@ def test_no_number_is_broken_and_no_label_drives_the_terminal(width):
     assert all(line.isprintable() for line in found)
     for cell in cells:
         assert sum(cell in line for line in found) == len(labels)
+
+
+@pytest.mark.parametrize("more", [(), ("--table", "flow")])
+def test_notes_are_not_called_warnings_and_many_take_one_line(embedded, more):
+    few = printed(embedded, "estimate_tnd", *more).stderr
+    many = printed(embedded, "season", *more).stderr
+    assert 'Note: 6 rows were left out because "age" is missing.' in few
+    assert "The run has 9 routine notes. Its report lists them." in many
+    assert "Warning" not in few + many
+    assert "Warning: " in printed(embedded, "web_cohort", *more).stderr
