@@ -65,6 +65,9 @@ class Control:
         path = self.binding.path
         edits: Suggestion = [(path, text if value is None else value)]
         edits += [([*path[:-1], key], x) for key, x in beside.items()]
+        self.offer(text, edits)
+
+    def offer(self, text: str, edits: Suggestion) -> None:
         self.suggestions[text] = json.dumps(edits)
 
 

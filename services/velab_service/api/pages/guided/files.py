@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from velab.datasets.options import ReadOptions
-from velab.errors import InputError
+from velab.errors import InputError, quote
 from velab.specs.convert import convert
 from velab.specs.documents import plain
 from velab_service.api.errors import as_problem
@@ -124,7 +124,9 @@ def read_table(backend: Backend, owner: str, name: str, choices: Choices, may_re
                 control.refuse(fault.detail)
     for warning in dataset.warnings if dataset else ():
         for sheet in warning.values[:6] if warning.code == "other_sheets" else ():
-            form.controls["sheet"].suggest(sheet)
+            control.offer(
+                f"Read {quote(sheet)} instead", [(form.controls["sheet"].binding.path, sheet)]
+            )
     if chosen.options_are_unknown:
         control.cautions.append(_UNKNOWN_OPTIONS)
     if chosen.reference and name in OPTIONAL:

@@ -2,7 +2,7 @@
 
 import re
 
-from velab.errors import Fault, InputError
+from velab.errors import Fault, InputError, quote
 from velab_service.api.errors import as_problem
 from velab_service.api.pages.guided.controls import MISSING, Control
 from velab_service.api.pages.guided.declarations import steps
@@ -56,6 +56,12 @@ def _control(draft: Draft, fault: Fault) -> Control | None:
     return _own_control(form, field) or form.control_for(field)
 
 
+def _ticks_to_give(form: Form, control: Control, fault: Fault) -> Control | None:
+    """A column of other values than yes and no is no bad data: its values are not ticked yet."""
+    is_unlisted = "is not yes or no" in fault.detail and control.name.endswith(".column")
+    return form.controls.get(control.name.removesuffix("column") + "yes") if is_unlisted else None
+
+
 def in_form_words(form: Form, message: str) -> str:
     """Quoted text is the user's own, and stays as it is."""
 
@@ -90,8 +96,10 @@ def place(draft: Draft, error: InputError | ServiceError) -> list[str]:
             control.refuse(fault.detail)
         elif control.name in said:
             continue
+        elif ticks := _ticks_to_give(form, control, fault):
+            ticks.prompt = f"Tick the values of {quote(control.value)} that belong here."
         elif fault.table:
-            control.refuse(fault.detail)
+            control.refuse(in_form_words(form, fault.detail))
         elif not control.chosen and (
             reason.startswith("missing") or root_of(fault) not in draft.document
         ):

@@ -96,7 +96,7 @@ addEventListener("submit", async (event) => {
 // After Back, a form can start another run.
 addEventListener("pageshow", () => {
   sending = null;
-  for (const input of document.querySelectorAll("input[name=once]")) input.value = newToken();
+  for (const field of document.querySelectorAll("[name=once]")) field.value = newToken();
 });
 
 for (const form of document.querySelectorAll("form[data-keeps-work]")) {
