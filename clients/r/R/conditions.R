@@ -1,4 +1,4 @@
-# Errors and warnings.
+# Errors, warnings and notes.
 
 # R cuts a message short after 1,000 bytes unless it is told otherwise. This is its limit.
 LONGEST_MESSAGE <- 8170
@@ -10,10 +10,16 @@ refuse <- function(..., facts = list()) {
   stop(structure(error, class = c("velab_error", "error", "condition")))
 }
 
-caution <- function(..., code, level = "warning") {
+caution <- function(..., code) {
   old <- options(warning.length = LONGEST_MESSAGE)
   on.exit(options(old))
-  warning(warningCondition(paste0(...), code = code, level = level, class = "velab_warning"))
+  warning(warningCondition(paste0(...), code = code, class = "velab_warning"))
+}
+
+# A note is a message, so that it cannot hide a warning.
+note <- function(text, code) {
+  condition <- list(message = paste0("Note: ", text, "\n"), call = NULL, code = code)
+  message(structure(condition, class = c("velab_note", "message", "condition")))
 }
 
 # The message of a problem document, with one line for each fault.

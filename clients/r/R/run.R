@@ -40,7 +40,8 @@ velab_wait <- function(run, progress = interactive()) {
     refuse("Run ", run$id, ending, why, facts = list(run = run))
   }
   for (i in seq_len(nrow(run$warnings))) {
-    caution(run$warnings$message[i], code = run$warnings$code[i], level = run$warnings$level[i])
+    tell <- if (run$warnings$level[i] == "note") note else caution
+    tell(run$warnings$message[i], code = run$warnings$code[i])
   }
   run
 }

@@ -24,8 +24,9 @@ earlier run, and not a new one. Retries within one call are safe without it.}
 }
 \value{
 A list of class \code{velab_run}. It has the run's \code{id}, \code{kind}, \code{status} and
-\code{spec}, the number of rows in each of its \code{tables}, and a data frame of its
-\code{warnings}. It holds no key, so it is safe to save.
+\code{spec}, the names and reading options of its \code{files}, the number of rows in each of its
+\code{tables}, and a data frame of its \code{warnings}. There, the column \code{level} is
+\code{"warning"} or \code{"note"}. The run holds no key, so it is safe to save.
 }
 \section{The server}{
 The environment variable \env{VELAB_SERVER} is the address of the service. The default is port 8000
@@ -46,6 +47,8 @@ with a warning.
 A refusal is an error of class \code{velab_error}, and its message lists every fault. It has the
 HTTP \code{status}, the \code{field} at fault and the list of \code{faults}. The uploads of a refused
 spec are deleted. Each warning has the class \code{velab_warning} and a \code{code}.
+A note tells of something routine, such as a few missing values. It is a message of the class
+\code{velab_note}, and also has a \code{code}.
 }
 \seealso{\code{\link{velab_table}}, \code{\link{velab_report}}}
 \examples{

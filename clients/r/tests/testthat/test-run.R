@@ -16,10 +16,30 @@ test_that("a refusal names every fault, and leaves no upload", {
 })
 
 test_that("velab's warnings are R's warnings", {
-  frame <- rbind(COUNTS, data.frame(case = NA, vaccinated = 1, people = 3))
+  frame <- rbind(COUNTS, data.frame(case = NA, vaccinated = 1, people = 100))
   warning <- expect_warning(run <- velab_run(estimate(frame)), "left out", class = "velab_warning")
   expect_identical(run$warnings$code, warning$code)
   expect_output(print(run), "estimate, succeeded>\nTables: results \\(1 row\\).*Warning: ")
+})
+
+test_that("velab's notes are R's messages", {
+  frame <- rbind(COUNTS, data.frame(case = NA, vaccinated = 1, people = 3))
+  note <- expect_message(run <- velab_run(estimate(frame)), "left out", class = "velab_note")
+  expect_identical(c(run$warnings$code, run$warnings$level), c(note$code, "note"))
+  expect_output(print(run), "Note: 1 row")
+})
+
+test_that("a warning from a server that gives no level is a warning", {
+  warnings <- list(list(code = "a", message = "b"))
+  record <- list(id = "run_1", status = "succeeded", warnings = warnings)
+  expect_identical(as_run(record)$warnings$level, "warning")
+})
+
+test_that("a run names its file and the options that it was read with", {
+  path <- withr::local_tempfile(fileext = ".csv")
+  utils::write.csv(COUNTS, path, row.names = FALSE)
+  file <- velab_run(estimate(list(path = path, delimiter = ",")))$files$data
+  expect_identical(file, list(name = basename(path), options = list(delimiter = ",")))
 })
 
 test_that("the key is needed, and is in no run and no error", {
