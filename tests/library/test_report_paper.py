@@ -60,7 +60,7 @@ def test_the_forest_plot_is_grouped_and_has_counts_crude_ve_and_interaction():
         f"age (P for interaction = {young['p_interaction']:.2f})",
         "<18",
     ]
-    assert run(SEASON).report().figures == ["flow", "epidemic_curve", "forest"]
+    assert run(SEASON).report().figures == ["forest", "flow", "epidemic_curve"]
 
 
 def test_the_methods_give_the_form_of_each_covariate_and_only_what_each_analysis_changes():
@@ -200,7 +200,7 @@ def test_of_500_analyses_the_first_are_shown_and_the_report_says_so():
         estimate(table(10, 40, 50, 50), analyses=[{"name": f"a{i}"} for i in range(500)])
     )
     assert found.summary[-1] == "The run has 500 estimates from 500 analyses."
-    assert "Of 500 estimates, 60 are shown" in blocks(found, Chart)[1].caption
+    assert "Of 500 estimates, 60 are shown" in blocks(found, Chart)[0].caption
     assert "the remaining analyses (469)" in prose(found)
 
 

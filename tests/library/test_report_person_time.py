@@ -124,7 +124,7 @@ def test_a_table_that_is_read_only_in_part_gives_no_partial_sums(monkeypatch):
 def test_the_registry_example_has_every_part_of_a_paper():
     result = velab.run(EXAMPLES / "registry.toml")
     found, text = content(result), methods(result)
-    assert result.report().figures == ["flow", "incidence", "forest"]
+    assert result.report().figures == ["forest", "flow", "incidence"]
     assert "A hazard ratio is not a risk ratio." in prose(found)
     assert "adjusted for calendar time, “Region”" in found.summary[1]
     assert "from 1 October 2024 until the earlier of 30 April 2025 and their date in “died”" in text
@@ -151,7 +151,7 @@ def test_the_trial_example_keeps_its_unit_and_counts_no_people():
     assert "exact conditional intervals" in methods(result)
     assert "A rate ratio is not a risk ratio." in prose(content(result))
     assert "person-years" not in prose(content(result))
-    assert result.report().figures == ["flow", "forest"]
+    assert result.report().figures == ["forest", "flow"]
 
 
 def test_the_flow_of_a_table_of_totals_counts_rows():

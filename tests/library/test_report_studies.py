@@ -119,7 +119,7 @@ def test_a_row_with_no_estimate_gives_its_reason():
 
 def test_of_many_groups_the_largest_are_shown_and_the_caption_says_so():
     found = content(run("many groups"))
-    assert "Of 120 groups, the 60 with the most cases" in blocks(found, Chart)[1].caption
+    assert "Of 120 groups, the 60 with the most cases" in blocks(found, Chart)[0].caption
     assert [row[0] for row in table_of(found, "Counts").rows] == [
         f"s{i:03}" for i in range(20, 120)
     ]

@@ -53,7 +53,10 @@ def test_word_has_the_words_tables_and_figures_of_the_page(name, tmp_path):
     document, expected = docx.Document(tmp_path / "report.DOCX"), content(result)
     title = (FOLDER / f"{name}.toml").read_text().splitlines()[0].removeprefix("# ")
     assert styled(document, "Title") == [title] == [document.core_properties.title]
-    assert styled(document, "Summary") == list(filter(None, expected.summary))
+    summary = list(filter(None, expected.summary))
+    if name == "web_cohort":
+        summary.append("Read the warning below before you use this result.")
+    assert styled(document, "Summary") == summary
     assert set(blocks(expected, str)) <= set(styled(document, "Normal"))
     assert set(expected.assumptions) <= set(styled(document, "List Bullet"))
     assert {x.title for x in expected.sections if x.blocks} <= set(styled(document, "Heading 1"))

@@ -203,9 +203,9 @@ def test_a_kept_report_is_only_for_its_owner_and_outlives_no_deletion(gated, cal
     first, second = ([owner.http.get(path).content for path in paths] for _ in range(2))
     assert (first, reports_made(gated, gate)) == (second, 4)
     assert [other.http.get(path).status_code for path in paths] == [404] * 4
-    assert b"ward7.csv" in first[0]
+    assert b"SHA-256" in first[0]
     owner.http.delete(f"/v1/datasets/{dataset}")
-    assert "ward7.csv" not in owner.http.get(paths[0]).raise_for_status().text
+    assert "SHA-256" not in owner.http.get(paths[0]).raise_for_status().text
     owner.http.delete(run)
     assert [owner.http.get(path).status_code for path in paths] == [404] * 4
 
