@@ -309,5 +309,4 @@ def test_a_fault_is_in_the_forms_words(embedded, page):
     expect(page.locator("#analyse .error")).to_have_count(0)
     user.tick("Cases", "B")
     user.tick("Controls", "B")
-    expect(page.locator("#analyse .error")).to_have_count(1)
-    expect(page.locator("#analyse .error")).not_to_contain_text(re.compile(r"outcome\.|\byes\b"))
+    expect(page.locator("#analyse .error")).to_contain_text('"B" is ticked in two lists.')

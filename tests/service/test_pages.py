@@ -62,7 +62,7 @@ def test_a_bad_file_is_explained_beside_its_field(embedded, page):
     )
     # Having chosen a file, the user must not get the example's data by pressing Start again.
     start(page)
-    expect(page.locator("#error-data")).to_contain_text("Choose the file")
+    expect(page.locator("#error-data")).to_contain_text("cases.csv, row 2")
     header = "patient,pcr,dose_date,onset,sex,age\n"
     upload(f"{header}1,B,,31/02/2025,F,4\n2,Negative,,2025-01-05,M,9").to_be_focused()
     expect(page.locator("#error-data")).to_contain_text('row 2, column onset: "31/02/2025"')
@@ -121,7 +121,7 @@ def test_with_keys_the_pages_need_signing_in(fresh, page):
     expect(page.get_by_label("API key")).to_be_visible()
 
 
-def test_a_kept_file_is_not_used_once_the_spec_reads_it_otherwise(embedded, page):
+def test_a_kept_file_is_read_as_the_spec_says_until_the_spec_names_another(embedded, page):
     page.goto(f"{embedded.url}/new")
     spec = 'kind = "sweep"\nmodel = "tdn"\nscenarios = {path = "rows.csv"}'
     page.get_by_label("Spec").fill(spec)
@@ -130,7 +130,10 @@ def test_a_kept_file_is_not_used_once_the_spec_reads_it_otherwise(embedded, page
     expect(page.locator("#error-spec")).to_contain_text('Did you mean "tnd"')
     page.get_by_label("Spec").fill(spec.replace("tdn", "tnd").replace("}", ', decimal = ","}'))
     start(page)
-    expect(page.locator("#error-scenarios")).to_contain_text("Choose the file again")
+    expect(page.locator("#error-scenarios")).to_contain_text('with "," as the decimal mark')
+    page.get_by_label("Spec").fill(spec.replace("tdn", "tnd").replace("rows.csv", "other.csv"))
+    start(page)
+    expect(page.locator("#error-scenarios")).to_contain_text("Choose the file for scenarios")
 
 
 def test_an_examples_data_are_never_mixed_with_the_users(embedded, page):

@@ -1,5 +1,6 @@
 """What is stored once, what is removed, and how much an owner may keep."""
 
+import html
 import json
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -116,13 +117,14 @@ def test_a_form_keeps_a_file_only_while_it_is_in_use(fresh):
     assert listed() == [2]
     used = next(fresh.client.datasets())["id"]
     assert post("ve\n7\n8\n9\n", **{"kept scenarios": f"{used} x"}).status_code == 422
-    fresh.http.post("/analyse", files={"data:file": ("a.csv", "a,b\n1,0\n")})
-    replaced = {"data:id": next(fresh.client.datasets())["id"]}
+    form = fresh.http.post("/analyse", files={"data:file": ("a.csv", "a,b\n1,0\n")}).text
+    replaced = {"choices": html.unescape(re.search(r'name="choices" value="(.*?)"', form)[1])}
     fresh.http.post("/analyse", data=replaced, files={"data:file": ("b.csv", "a\n1\n2\n3\n4")})
     assert listed() == [4, 3, 2]
     fresh.sql(f"UPDATE datasets SET created_at = {LONG_AGO}")
     until(lambda: listed() == [2])
-    assert count(fresh, "dataset_blobs") == 1
+    # The run's table, and the file that it was read from.
+    until(lambda: count(fresh, "dataset_blobs") == 2)
 
 
 def test_the_short_listing_has_no_inline_rows(embedded):

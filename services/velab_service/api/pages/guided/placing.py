@@ -10,7 +10,7 @@ from velab_service.api.pages.guided.draft import BY_HAND, Draft
 from velab_service.api.pages.guided.form import Form
 from velab_service.problems import ServiceError
 
-# The library names a neighbouring field by its last name alone.
+# Patterns of the phrases in which the library speaks of a spec, and the form's own words.
 _PHRASES = {
     "is before start": "this is before the start",
     "is before from": "this is before “Doses count from”",
@@ -18,7 +18,8 @@ _PHRASES = {
     "min and max": "the two limits",
     "give keep, or drop, or a range with min, max or both": "give values to keep, or values to "
     "exclude, or limits, but only one of these",
-    "as in [5, 18, 65]": "as in 5, 18, 65",
+    r"as in \[5, 18, 65\]": "as in 5, 18, 65",
+    r"is in both of two lists of \S+\.": "is ticked in two lists.",
 }
 _FIELD = re.compile(r'"(?:[^"\\]|\\.)*"|\b[a-z_]+(?:\[\d+\]|\.[a-z_]+)+')
 
@@ -70,7 +71,7 @@ def in_form_words(form: Form, message: str) -> str:
         return f"“{control.label}”" if control else found[0]
 
     for phrase, own in _PHRASES.items():
-        message = message.replace(phrase, own)
+        message = re.sub(phrase, own, message)
     message = _FIELD.sub(label, message)
     return message[:1].upper() + message[1:]
 

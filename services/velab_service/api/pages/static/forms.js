@@ -69,6 +69,8 @@ addEventListener("submit", async (event) => {
   const method = submitter?.getAttribute("formmethod") ?? form.getAttribute("method");
   if (event.defaultPrevented || method !== "post") return;
   if (form.getAttribute("action") === "/sign-out") return sessionStorage.clear();
+  // A form that starts a run has the field "once", and work to lose.
+  if (form.id !== "sign-in" && !form.elements.once) return;
   if (sending?.isChecked && sending.form === form) return void (sending.isChecked = false);
   event.preventDefault();
   if (form.id === "sign-in") {
