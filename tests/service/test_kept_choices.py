@@ -65,6 +65,8 @@ def test_a_renamed_column_keeps_its_period_and_its_bands(embedded, page):
     expect(page.get_by_label("Bands of years")).to_have_value("18, 50, 65")
     second = user.start(embedded.client)
     assert ve(second) == ve(run)
+    page.reload()
+    expect(page.locator("#earlier")).to_contain_text("synthetic_tnd.csv")
 
 
 def test_a_renamed_column_is_mapped_inside_analyses_that_are_written_by_hand(embedded, page):
