@@ -45,11 +45,11 @@ def percent(fraction: float | None, decimals: int = 0) -> str:
     return NONE if fraction is None else f"{number(100 * fraction, decimals)}%"
 
 
-def share(fraction: float) -> str:
+def share(fraction: float | None) -> str:
     """A percentage of some people. A few are never 0.0%, and all but a few are never 100.0%."""
-    gap = 100 * min(fraction, 1 - fraction)
-    if gap <= 0:
+    if fraction is None or not 0 < fraction < 1:
         return percent(fraction, 1)
+    gap = 100 * min(fraction, 1 - fraction)
     # The place of the first digit of the gap. A small share has a second digit too.
     place = -math.floor(math.log10(gap))
     return percent(fraction, max(place + 1 if fraction < 0.5 else place, 1))

@@ -95,8 +95,10 @@ def add_draft(
     original_id: str | None = None,
 ) -> StoredDataset:
     """Store a form's table. It is deleted after a day, unless a run has used it."""
-    stored = {"status": "draft", "original_id": original_id}
-    return _add(backend, owner, file, name, options, key="", label=name, **stored).dataset
+    added = _add(
+        backend, owner, file, name, options, label=name, status="draft", original_id=original_id
+    )
+    return added.dataset
 
 
 @contextmanager
@@ -113,9 +115,10 @@ def _add(
     name: str | None,
     options: ReadOptions,
     *,
-    key: str,
     label: str,
-    **stored: str | None,
+    status: str,
+    key: str = "",
+    original_id: str | None = None,
 ) -> Added:
     dataset = read_file(file, options, backend.settings.limits, label)
     columns, warnings = describe(dataset)
@@ -141,7 +144,8 @@ def _add(
             sha256=checksum,
             idempotency_key=key or None,
             fingerprint=fingerprint,
-            **stored,
+            status=status,
+            original_id=original_id,
         )
         usage.require_within(connection, owner, backend.settings.max_storage_bytes)
     log.info("dataset stored", extra={"dataset_id": dataset_id, "rows": dataset.rows})

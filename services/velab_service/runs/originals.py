@@ -40,11 +40,13 @@ def _stored(backend: Backend, owner: str, reference: str) -> _Stored:
     if not DATASET_ID.fullmatch(reference):
         return _Stored(None, [])
     with backend.database.read() as connection:
-        original = datasets.find_original(connection, owner, reference)
-        rows = [datasets.find(connection, owner, id=reference)]
+        dataset = datasets.find(connection, owner, id=reference)
+        original_id = dataset.original_id if dataset else reference
+        original = datasets.find_original(connection, owner, original_id) if original_id else None
+        rows = [dataset] if dataset else []
         if original:
             rows += datasets.read_from(connection, original.id)
-    return _Stored(original, [StoredDataset.of(row) for row in rows if row])
+    return _Stored(original, [StoredDataset.of(row) for row in rows])
 
 
 def add_original(backend: Backend, owner: str, file: IO[bytes], name: str) -> str:

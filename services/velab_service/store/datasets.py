@@ -64,10 +64,7 @@ def find(connection: sa.Connection, owner: str, **equal: str) -> Row | None:
     return connection.execute(query).first()
 
 
-def find_original(connection: sa.Connection, owner: str, reference: str) -> Row | None:
-    """`reference` is the id of the original, or of a dataset that was read from it."""
-    dataset = find(connection, owner, id=reference)
-    original_id = dataset.original_id if dataset else reference
+def find_original(connection: sa.Connection, owner: str, original_id: str) -> Row | None:
     query = datasets.select().where(IS_ORIGINAL).filter_by(owner=owner, id=original_id)
     return connection.execute(query).first()
 

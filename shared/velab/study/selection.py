@@ -156,8 +156,10 @@ class Selection(Flow):
                 if codes := column.declared_in_words(lacking & self.kept):
                     message += f" The file declares these codes missing: {codes}."
                 messages[column.name] = message
-        for message in messages.values():
-            self.warn("missing_values", message, level=self.level_of_losing(~known))
+        if messages:
+            level = self.level_of_losing(~known)
+            for message in messages.values():
+                self.warn("missing_values", message, level=level)
         self.require(step, known, f"have no value in {' or '.join(messages)}")
 
     def keep_dated(

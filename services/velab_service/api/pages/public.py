@@ -8,7 +8,7 @@ from litestar.params import FromPath
 
 from velab_service.api.access import COOKIE, refuse_cross_origin_write
 from velab_service.api.operations import AnyRequest
-from velab_service.api.pages.rendering import OWN_PAGE, page, redirect, sign_in_page
+from velab_service.api.pages.rendering import own_page_or_home, page, redirect, sign_in_page
 from velab_service.api.uploads import receive_form
 
 _TYPES = {".css": "text/css", ".js": "text/javascript"}
@@ -27,10 +27,9 @@ async def sign_in(request: AnyRequest) -> Response[str]:
     async with receive_form(request, "max_body_bytes") as form:
         fields = dict(form.fields)
     key, back = fields.get("key", "").strip(), fields.get("back", "")
-    back = back if OWN_PAGE.fullmatch(back) else "/"
     if await request.app.state.access.find_key(key) is None:
         return sign_in_page(request, back, "This is not a key in use.")
-    reply = redirect(back)
+    reply = redirect(own_page_or_home(back))
     # The browser's own word holds behind any proxy, also one whose headers are not trusted.
     secure = request.url.scheme == "https" or request.headers.get("Origin", "").startswith("https:")
     reply.set_cookie(COOKIE, key, httponly=True, samesite="strict", secure=secure)

@@ -21,7 +21,7 @@ _POLICY = {
     "base-uri 'none'"
 }
 # A browser takes a path that starts with two slashes, or with a backslash, for another site.
-OWN_PAGE = re.compile(r"/(\w[\w/.-]*)?(\?[!-~]*)?", re.ASCII)
+_OWN_PAGE = re.compile(r"/(\w[\w/.-]*)?(\?[!-~]*)?", re.ASCII)
 
 # A run's page takes the macro for its tables from the report's folder.
 _FOLDERS = [Path(__file__).with_name("templates"), Path(content.__file__).parent]
@@ -50,8 +50,12 @@ def redirect(path: str) -> Response[str]:
     return Response("", status_code=303, media_type="text/plain", headers={"Location": path})
 
 
+def own_page_or_home(address: str) -> str:
+    return address if _OWN_PAGE.fullmatch(address) else "/"
+
+
 def sign_in_page(request: AnyRequest, back: str, error: str = "") -> Response[str]:
-    back = back if OWN_PAGE.fullmatch(back) else "/"
+    back = own_page_or_home(back)
     posted = request.method != "GET"
     return render(request, "sign_in", 401, error=error, back=back, posted=posted, signed_in=False)
 

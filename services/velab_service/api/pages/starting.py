@@ -36,9 +36,11 @@ async def start_once(
     try:
         run_id = (await submit_in_turn(request, lambda: document, len(asked), key, made_from)).id
     except InputError as error:
+        if error.field != "Idempotency-Key":
+            raise
         # Each click stored the form's files anew, so the two specs have different ids in them.
         earlier = await for_owner(request, _run_of_key, key)
-        if error.field != "Idempotency-Key" or not earlier:
+        if not earlier:
             raise
         run_id = earlier
     return redirect(f"/runs/{run_id}")

@@ -75,11 +75,12 @@ def _dataset(
     backend: Backend, owner: str, draft: WrittenSpec, name: str, given: Any
 ) -> StoredDataset | None:
     """What stands for the table `name`: the form's file, an id, or the example's own."""
-    path = given.get("path") if isinstance(given, dict) else given
+    path = _path_of(given)
     is_id = isinstance(given, str) and DATASET_ID.fullmatch(given)
     if kept := draft.kept.get(name):
-        if kept.path in ("", path_digest(given)) or (path == kept.name and not is_id):
-            draft.kept[name] = kept._replace(path=path_digest(given))
+        digest = path_digest(given)
+        if kept.path in ("", digest) or (path == kept.name and not is_id):
+            draft.kept[name] = kept._replace(path=digest)
             return originals.read_as(backend, owner, kept.reference, read_options(given, name))
         # The spec now names other data than those that the file was chosen for.
         del draft.kept[name]
@@ -96,10 +97,13 @@ def _dataset(
     raise InputError("", f"Choose the file for {name} here, or take {name} out of the spec.")
 
 
-def path_digest(given: Any) -> str:
+def _path_of(given: Any) -> Any:
     """What the spec says of a table, apart from its reading options."""
-    path = given.get("path") if isinstance(given, dict) else given
-    return hashlib.sha256(ascii(path).encode()).hexdigest()
+    return given.get("path") if isinstance(given, dict) else given
+
+
+def path_digest(given: Any) -> str:
+    return hashlib.sha256(ascii(_path_of(given)).encode()).hexdigest()
 
 
 def _keep_files(backend: Backend, owner: str, draft: WrittenSpec, form: PostedForm) -> None:

@@ -53,10 +53,6 @@ def _spec(form: Entries) -> Document:
     }
 
 
-def _percent(fraction: float | None) -> str:
-    return words.share(fraction) if fraction and 0 < fraction < 1 else words.percent(fraction, 1)
-
-
 def _answer(spec: Document) -> dict[str, Any]:
     result = velab.run(spec)
     (row,) = result["results"].to_pylist()
@@ -73,7 +69,7 @@ def _answer(spec: Document) -> dict[str, Any]:
         "set_by_limits": any(x.code == "size_set_by_limits" for x in result.warnings),
         "with_limits": words.percent(1 - MOST_FAILED),
         "width": words.number(row["ci_width"], 1, 100),
-    } | {name: _percent(row[name]) for name in ("power", "median", "coverage")}
+    } | {name: words.share(row[name]) for name in ("power", "median", "coverage")}
     if answer["set_by_limits"] and spec["interval"] == "wald":
         (by_score,) = velab.run(spec | {"interval": "score"})["results"].to_pylist()
         if by_score["tested"] is not None and by_score["tested"] < row["tested"]:

@@ -32,17 +32,18 @@ def _subtypes_in_outcome(form: DataForm, outcome: Fields) -> Iterator[Fields]:
     if not (isinstance(yes := outcome.get("yes"), list) and len(yes) > 1):
         return
     values = {as_text(value): value for value in yes if value != ""}
+    options = {text: text for text in values}
     control = form.ask(
         "subtypes",
         "Subtypes to estimate separately",
         "checkbox",
-        {text: text for text in values},
+        options,
         help=_OTHERS,
         shown=[x for x in map(as_text, listed(form.held("subtypes"))) if x in values],
         about="analyses",
     )
     # A value that is no longer among the cases returns with its tick there.
-    control.options = {text: text for text in values}
+    control.options = options
     if control.chosen and not outcome.get("no"):
         control.refuse("Tick the controls' values too, or other subtypes would be controls.")
     yield from ({"name": x, "outcome": outcome | {"yes": [values[x]]}} for x in control.chosen)

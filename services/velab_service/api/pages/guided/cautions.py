@@ -25,17 +25,17 @@ def _first(draft: Draft, *names: str) -> Control:
     return next((x for x in shown if x.chosen), shown[0] if shown else controls[BY_HAND])
 
 
+def _nobody_in(side: Side) -> str:
+    return f"There are no {side.name.lower()} among the people analysed. VE cannot be estimated."
+
+
 def caution_about_counts(draft: Draft, sides: list[Side], everyone: Side) -> None:
     cases, *others = sides
     outcome = ("outcome.column", "outcome.date", "outcome.events", "main_definition")
     if not cases.people:
-        reason = f"There are no {cases.name.lower()} among the people analysed."
-        _first(draft, "outcome.yes", *outcome).caution(f"{reason} VE cannot be estimated.")
+        _first(draft, "outcome.yes", *outcome).caution(_nobody_in(cases))
     for side in (x for x in others if not x.people and cases.people):
-        reason = f"There are no {side.name.lower()} among the people analysed."
-        _first(draft, "outcome.no", "outcome.yes", *outcome).caution(
-            f"{reason} VE cannot be estimated."
-        )
+        _first(draft, "outcome.no", "outcome.yes", *outcome).caution(_nobody_in(side))
     if everyone.people and everyone.vaccinated in (0, everyone.people):
         who = "Everybody" if everyone.vaccinated else "Nobody"
         names = ("yes", "no", "date", "column")

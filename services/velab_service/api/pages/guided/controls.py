@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from velab.errors import Fault
+from velab.words import capital
 from velab_service.api.pages.guided.choices import Binding, Suggestion
 
 Widget = Literal["text", "date", "select", "radio", "checkbox", "textarea", "file"]
@@ -50,8 +51,7 @@ class Control:
             self.faults.append(reason)
 
     def refuse_for(self, fault: Fault) -> None:
-        reason = fault.detail.removeprefix(f"{fault.field}: ")
-        self.refuse(reason[:1].upper() + reason[1:])
+        self.refuse(capital(reason_of(fault)))
 
     def caution(self, reason: str) -> None:
         self.cautions.append(reason)
@@ -92,6 +92,11 @@ class FormSection:
     @property
     def controls(self) -> list[Control]:
         return [control for block in self.blocks for control in block.controls]
+
+
+def reason_of(fault: Fault) -> str:
+    """Its message without the name of the field, since it is to stand beside the control."""
+    return fault.detail.removeprefix(f"{fault.field}: ")
 
 
 def words(name: str) -> str:

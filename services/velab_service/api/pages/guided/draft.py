@@ -56,10 +56,10 @@ def _by_hand(text: object, own: set[str]) -> tuple[dict[str, Any], list[str]]:
 def _columns_of_file(fields: dict[str, Any]) -> Iterator[str]:
     """Those that these fields of an estimate name, and that velab does not make."""
     derived = (get(x, ["derive"], {}) for x in (fields, *listed(fields.get("analyses"))))
-    made = {DAY, DAYS_SINCE_DOSE, DOSES}
+    made = set(map(folded, (DAY, DAYS_SINCE_DOSE, DOSES)))
     made |= {folded(name) for x in derived if isinstance(x, dict) for name in x}
     for name in named_columns(fields, EstimateSpec):
-        if folded(name) not in map(folded, made) and not looks_like_day(name):
+        if folded(name) not in made and not looks_like_day(name):
             yield name
 
 

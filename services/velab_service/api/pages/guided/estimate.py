@@ -7,6 +7,7 @@ from velab.datasets.describe import ColumnInfo
 from velab.specs.columns import with_renamed_columns
 from velab.study.designs import Design
 from velab.study.spec import DAY
+from velab.words import capital
 from velab_service.api.pages.guided import analyses, people
 from velab_service.api.pages.guided.choices import get, listed
 from velab_service.api.pages.guided.columns import DataForm
@@ -20,8 +21,7 @@ def _columns_in(form: DataForm, field: str) -> list[str]:
 
 
 def _method_label(name: str) -> str:
-    label = METHODS[name].label.removeprefix("the ")
-    return label[0].upper() + label[1:]
+    return capital(METHODS[name].label.removeprefix("the "))
 
 
 def _ask_method(form: DataForm, design: Design) -> None:

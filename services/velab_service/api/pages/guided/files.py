@@ -111,11 +111,11 @@ def read_table(backend: Backend, owner: str, name: str, choices: Choices, may_re
     form, options = _ask_options(name, choices)
     dataset = None
     if chosen.reference and options:
+        read = originals.read_as if may_read else originals.find_reading
         try:
-            dataset = originals.find_reading(backend, owner, chosen.reference, options)
-            if not (dataset or may_read):
+            dataset = read(backend, owner, chosen.reference, options)
+            if not dataset:
                 raise UnreadError
-            dataset = dataset or originals.read_as(backend, owner, chosen.reference, options)
         except (InputError, ServiceError) as error:
             fault = as_problem(error)[0].faults[0]
             if fault.field in form.controls:
@@ -128,7 +128,7 @@ def read_table(backend: Backend, owner: str, name: str, choices: Choices, may_re
                 f"Read {quote(sheet)} instead", [(form.controls["sheet"].binding.path, sheet)]
             )
     if chosen.options_are_unknown:
-        control.cautions.append(_UNKNOWN_OPTIONS)
+        control.caution(_UNKNOWN_OPTIONS)
     if chosen.reference and name in OPTIONAL:
         control.suggest("Do without this file")
     return File(name, control, form.sections[0], dataset)

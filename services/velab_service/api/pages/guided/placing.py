@@ -3,8 +3,9 @@
 import re
 
 from velab.errors import Fault, InputError, quote
+from velab.words import capital
 from velab_service.api.errors import as_problem
-from velab_service.api.pages.guided.controls import MISSING, Control
+from velab_service.api.pages.guided.controls import MISSING, Control, reason_of
 from velab_service.api.pages.guided.declarations import steps
 from velab_service.api.pages.guided.draft import BY_HAND, Draft
 from velab_service.api.pages.guided.form import Form
@@ -72,8 +73,7 @@ def in_form_words(form: Form, message: str) -> str:
 
     for phrase, own in _PHRASES.items():
         message = re.sub(phrase, own, message)
-    message = _FIELD.sub(label, message)
-    return message[:1].upper() + message[1:]
+    return capital(_FIELD.sub(label, message))
 
 
 def place(draft: Draft, error: InputError | ServiceError) -> list[str]:
@@ -88,7 +88,7 @@ def place(draft: Draft, error: InputError | ServiceError) -> list[str]:
     said |= {x.name for x in form.controls.values() if x.prevents_run and x.name != BY_HAND}
     is_unmapped = any(x.prevents_run for x in draft.new_names.controls)
     for fault in as_problem(error)[0].faults:
-        reason = fault.detail.removeprefix(f"{fault.field}: ")
+        reason = reason_of(fault)
         if fault.code == "unknown_column" and is_unmapped:
             continue
         if not (control := _control(draft, fault)):

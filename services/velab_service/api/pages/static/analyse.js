@@ -57,7 +57,7 @@ async function post() {
       await signInAgain();
       changes += 1;
     }
-    const latest = new DOMParser().parseFromString(await reply.text(), "text/html");
+    const latest = await pageOf(reply);
     fresh = latest.getElementById("analyse");
     problem = latest.querySelector("main .error")?.textContent ?? problem;
   } catch {

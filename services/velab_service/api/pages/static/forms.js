@@ -28,6 +28,10 @@ function newToken() {
   return crypto.getRandomValues(new Uint32Array(4)).join("-");
 }
 
+async function pageOf(reply) {
+  return new DOMParser().parseFromString(await reply.text(), "text/html");
+}
+
 // Returns whether the key was accepted. Otherwise the form says why not.
 async function signIn(form) {
   let problem = "The service is not answering.";
@@ -35,7 +39,7 @@ async function signIn(form) {
     const body = new FormData(form);
     const reply = await fetch(form.action, { method: "POST", body, redirect: "manual" });
     if (reply.type === "opaqueredirect") return true;
-    const latest = new DOMParser().parseFromString(await reply.text(), "text/html");
+    const latest = await pageOf(reply);
     problem = latest.querySelector("main .error:not([hidden])").textContent;
   } catch {}
   Object.assign(form.querySelector(".error"), { textContent: problem, hidden: false });
@@ -45,7 +49,7 @@ async function signIn(form) {
 
 // Asks for the key over the page, which stays as it is.
 async function signInAgain() {
-  const latest = new DOMParser().parseFromString(await (await fetch("/sign-in")).text(), "text/html");
+  const latest = await pageOf(await fetch("/sign-in"));
   const form = latest.getElementById("sign-in");
   if (!form) return;
   const dialog = document.body.appendChild(document.createElement("dialog"));

@@ -4,7 +4,7 @@ async function showLatest(url) {
   try {
     reply = await fetch(url);
     if (reply.status === 401 || reply.status === 404) location.reload();
-    const latest = new DOMParser().parseFromString(await reply.text(), "text/html");
+    const latest = await pageOf(reply);
     for (const shown of document.querySelectorAll("[data-live]")) {
       const fresh = latest.getElementById(shown.id);
       // Replacing only what changed leaves the keyboard's focus where it is.
